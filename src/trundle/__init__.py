@@ -1,0 +1,42 @@
+"""Behaviour-tree missions for mobile robots. Names load on first use, so that drivers and `--help` stay light."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trundle.config.setup import Setup as Setup
+    from trundle.errors import InputError as InputError
+    from trundle.node import Inbox as Inbox
+    from trundle.node import Node as Node
+    from trundle.node import Outbox as Outbox
+    from trundle.trees.api import *  # noqa: F403
+
+_OUTSIDE_TREES = {
+    "Inbox": "trundle.node",
+    "InputError": "trundle.errors",
+    "Node": "trundle.node",
+    "Outbox": "trundle.node",
+    "Setup": "trundle.config.setup",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name in _OUTSIDE_TREES:
+            return getattr(import_module(_OUTSIDE_TREES[name]), name)
+        if name == "__version__":
+            return import_module("importlib.metadata").version("trundle")
+        # `from trundle import messages` asks here first, and must not load the tree engine.
+        if name == "__all__" or (not name.startswith("_") and not _is_submodule(name)):
+            trees = import_module("trundle.trees.api")
+            if name == "__all__":
+                return sorted([*trees.__all__, *_OUTSIDE_TREES])
+            if name in trees.__all__:
+                return getattr(trees, name)
+        raise AttributeError(f"module 'trundle' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")
+
+    def _is_submodule(name: str) -> bool:
+        return import_module("importlib.util").find_spec(f"trundle.{name}") is not None

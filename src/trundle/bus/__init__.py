@@ -1,0 +1,1 @@
+"""The ZeroMQ transport: no broker, one `ipc` socket a publisher, one frame a message."""

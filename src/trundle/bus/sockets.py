@@ -1,0 +1,92 @@
+"""Publishing and subscribing. A frame is the topic, a NUL byte, and the message in msgpack."""
+
+import time
+from collections.abc import Iterable
+
+import zmq
+
+from trundle.messages.codec import MAX_PAYLOAD
+from trundle.messages.running import Frames
+
+QUEUE_DEPTH = 10_000
+MAX_DRAIN = 2 * QUEUE_DEPTH
+"""The most frames taken at once, so that a flood cannot keep a node from its step."""
+
+
+def _open(kind: int) -> zmq.Socket[bytes]:
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+    socket.setsockopt(zmq.LINGER, 200)
+    socket.setsockopt(zmq.RECONNECT_IVL, 10)
+    socket.set_hwm(QUEUE_DEPTH)
+    return socket
+
+
+class Publisher:
+    """Sending never blocks: a subscriber that falls too far behind misses frames."""
+
+    def __init__(self, endpoint: str) -> None:
+        self._socket = _open(zmq.XPUB)
+        self._socket.setsockopt(zmq.XPUB_VERBOSE, 1)
+        self._socket.bind(endpoint)
+        self._joined: set[bytes] = set()
+
+    def wait_for(self, subscribers: Iterable[str], timeout: float) -> bool:
+        """Whether those named have all subscribed, within `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        awaited = {_greeting(name) for name in subscribers}
+        while not awaited <= self._joined:
+            if not self._socket.poll(max(int((deadline - time.monotonic()) * 1000), 0)):
+                return False
+            self._joined.add(self._socket.recv()[1:])
+        return True
+
+    def send(self, topic: str, payload: bytes) -> None:
+        self._socket.send(b"%b\0%b" % (topic.encode(), payload))
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class Subscriber:
+    """`dropped` counts malformed and oversized frames. With `topics` as None it takes every topic."""
+
+    def __init__(self, name: str, endpoints: Iterable[str], topics: Iterable[str] | None) -> None:
+        self._socket = _open(zmq.SUB)
+        self.dropped = 0
+        # Subscriptions arrive in sorted order, so a publisher that has the greeting has all the others.
+        for prefix in [b""] if topics is None else [*(topic.encode() + b"\0" for topic in topics)]:
+            self._socket.subscribe(prefix)
+        self._socket.subscribe(_greeting(name))
+        for endpoint in endpoints:
+            self._socket.connect(endpoint)
+
+    def receive(self, timeout: float = 0.0) -> Frames:
+        """All that has arrived, after waiting up to `timeout` seconds for the first."""
+        frames: Frames = []
+        if timeout > 0 and not self._socket.poll(max(int(timeout * 1000), 1)):
+            return frames
+        for _ in range(MAX_DRAIN):
+            try:
+                frame = self._socket.recv(zmq.NOBLOCK)
+            except zmq.Again:
+                break
+            topic, separator, payload = frame.partition(b"\0")
+            # ZeroMQ's own size limit would silence the socket for good.
+            if separator and len(topic) < 256 and len(payload) <= MAX_PAYLOAD:
+                frames.append((topic.decode(errors="replace"), payload))
+            else:
+                self.dropped += 1
+        return frames
+
+    def close(self) -> None:
+        self._socket.close(linger=0)
+
+
+def _greeting(name: str) -> bytes:
+    """A subscription that matches no topic, by which a publisher knows who has joined."""
+    return b"\xff" + name.encode()
+
+
+def flush_sockets() -> None:
+    """Before a process ends: wait until its closed sockets have sent what they still hold."""
+    zmq.Context.instance().term()

@@ -1,0 +1,32 @@
+"""The `trundle` command. Each command imports what it needs only when it runs, so `--help` is quick."""
+
+import os
+import sys
+from importlib import import_module
+
+COMMANDS = ["run", "replay", "test", "show", "list", "info", "export", "plot", "topics", "echo"]
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin
+    import typer
+
+    from trundle.cli.common import Exit, report_warnings, say
+    from trundle.errors import InputError
+
+    app = typer.Typer(
+        help="Run behaviour-tree missions on robots, in simulation and on recordings.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for name in COMMANDS:
+        app.command(name)(import_module(f"trundle.cli.{name}").command)
+    report_warnings()
+    try:
+        app(prog_name="trundle")
+    except InputError as error:
+        for problem in error.problems:
+            say(f"error: {problem}")
+        sys.exit(Exit.BAD_INPUT)

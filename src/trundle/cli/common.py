@@ -1,0 +1,78 @@
+"""Options, exit statuses and output that the commands share."""
+
+import logging
+import sys
+from contextlib import suppress
+from enum import IntEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from trundle.errors import InputError, log
+
+
+class Exit(IntEnum):
+    DONE = 0
+    FAILED = 1
+    BAD_INPUT = 2
+    FAULT = 3
+    INTERRUPTED = 130
+
+
+MissionName = Annotated[str, Argument(metavar="MISSION", help="A built-in name, or a file.")]
+RecordingFile = Annotated[Path, Argument(metavar="RECORDING", help="An .mcap file that `run` wrote.")]
+RobotName = Annotated[str | None, Option("--robot", metavar="R", help="A built-in name, or a TOML file.")]
+WorldName = Annotated[str | None, Option("--world", metavar="W", help="A built-in name, a TOML file or a map.")]
+Start = Annotated[str | None, Option("--start", metavar="X,Y,YAW", help="In metres and radians.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="A mission parameter.")]
+Record = Annotated[Path | None, Option("--record", metavar="FILE", help="Where to write the recording.")]
+OutputFile = Annotated[Path, Option("--output", "-o", metavar="FILE", help="The file to write.")]
+Force = Annotated[bool, Option("--force", help="Overwrite the output file.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+RunId = Annotated[str | None, Option("--run", metavar="ID", help="Which live run, if there are several.")]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, str]:
+    parsed = {}
+    for setting in settings or []:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"cannot read --set {setting}", "Write KEY=VALUE, as in --set clearance=0.6.")
+        parsed[key.strip()] = value.strip()
+    return parsed
+
+
+def require_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
+    """The output file's kind, in lower case."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError("cannot tell what to write from this name", f"End it in {', '.join(suffixes)}.", path)
+    return path.suffix.lower()
+
+
+def say(text: str) -> None:
+    """A line on stderr. After a hang-up there is no terminal left to take it."""
+    with suppress(OSError):
+        print(text, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    import msgspec
+
+    print(msgspec.json.encode(value, enc_hook=lambda item: item.tolist()).decode(), flush=True)
+
+
+class _Warnings(logging.Handler):
+    """Each warning once, on whatever stderr is at the time."""
+
+    said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) not in self.said:
+            self.said.add(text)
+            say(f"warning: {text}")
+
+
+def report_warnings() -> None:
+    log.handlers = [_Warnings()]
+    log.propagate = False

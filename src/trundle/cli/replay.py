@@ -1,0 +1,46 @@
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+import typer
+
+from trundle.cli import common
+
+
+def command(
+    recording: common.RecordingFile,
+    mission: Annotated[str | None, typer.Option(metavar="M", help="In place of the recorded one.")] = None,
+    robot: common.RobotName = None,
+    world: common.WorldName = None,
+    start: common.Start = None,
+    settings: common.Settings = None,
+    record: common.Record = None,
+    force: common.Force = False,
+    json: common.Json = False,
+) -> None:
+    """Decide a recording's ticks again, and say where they first differ."""
+    from trundle.config.files import require_new
+    from trundle.runtime.replay import replay
+
+    if record:
+        require_new(record, force)
+    with redirect_stdout(sys.stderr):
+        parameters = common.parse_settings(settings)
+        replayed = replay(
+            recording,
+            mission=mission,
+            robot=robot,
+            world=world,
+            start=start,
+            parameters=parameters,
+            record=record,
+        )
+    if json:
+        common.print_json(replayed)
+    elif replayed.identical:
+        within = f" (numbers within {replayed.tolerance:g})" if replayed.tolerance else ""
+        times = f"{replayed.mission_time:.1f} s of mission time in {replayed.wall_time:.1f} s"
+        print(f"identical{within}: {replayed.ticks:,} ticks, {times}")
+    else:
+        print(f"different: {replayed.first_difference}")
+    raise typer.Exit(common.Exit.DONE if replayed.identical else common.Exit.FAILED)

@@ -1,0 +1,90 @@
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from trundle.cli import common
+from trundle.cli.common import Exit
+
+if TYPE_CHECKING:
+    from trundle.recording.format import Result
+
+EXITS = {"success": Exit.DONE, "stopped": Exit.DONE, "failure": Exit.FAILED, "fault": Exit.FAULT}
+
+
+def command(
+    mission: common.MissionName,
+    robot: common.RobotName = None,
+    world: common.WorldName = None,
+    start: common.Start = None,
+    settings: common.Settings = None,
+    seed: Annotated[int, Option(metavar="N", help="The simulator's seed.")] = 0,
+    duration: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds.")] = None,
+    fast: Annotated[bool, Option("--fast", help="In one process, on virtual time.")] = False,
+    faults: Annotated[list[str] | None, Option("--fault", metavar="KIND:TARGET@T[+S]", help="Inject a fault.")] = None,
+    record: common.Record = None,
+    no_record: Annotated[bool, Option("--no-record", help="Do not record a live run.")] = False,
+    force: common.Force = False,
+    json: common.Json = False,
+) -> None:
+    """Run a mission. A live run is recorded by default."""
+    from trundle.cli.display import Display
+    from trundle.config.files import require_new
+    from trundle.runtime.live.supervisor import Supervisor
+    from trundle.runtime.lockstep import Lockstep
+    from trundle.runtime.planning import plan
+
+    if record:
+        require_new(record, force)
+    with redirect_stdout(sys.stderr), Display() as display:
+        setup = plan(
+            mission,
+            robot=robot,
+            world=world,
+            start=start,
+            parameters=common.parse_settings(settings),
+            seed=seed,
+            duration=duration,
+            faults=faults or [],
+            live=not fast,
+        )
+        if not (record or fast or no_record):
+            record = _default_recording(Path(mission).stem)
+        result = (Lockstep if fast else Supervisor)(setup, record).run(display.watch)
+    _report(result, json)
+    raise typer.Exit(Exit.INTERRUPTED if result.interrupted else EXITS[result.status])
+
+
+def _default_recording(mission: str) -> Path:
+    """A new file in the user's state directory."""
+    import secrets
+    import time
+
+    from trundle.config.folders import state_folder
+    from trundle.errors import InputError
+
+    folder = state_folder() / "recordings"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(error.strerror or "cannot be made", "Use --record FILE or --no-record.", folder) from None
+    return folder / f"{time.strftime('%Y-%m-%d_%H%M%S')}_{mission}_{secrets.token_hex(2)}.mcap"
+
+
+def _report(result: "Result", json: bool) -> None:
+    from contextlib import suppress
+
+    from trundle.cli.summary import result_lines
+
+    if result.traceback:
+        common.say(f"Traceback (most recent call last):\n{result.traceback.rstrip()}")
+    if result.status in ("failure", "fault") and (json or not sys.stdout.isatty()):
+        common.say(f"{result.status}: {result.reason}")
+    with suppress(OSError):  # the terminal may have hung up
+        if json:
+            common.print_json(result)
+        else:
+            print("\n".join(result_lines(result)), flush=True)

@@ -1,0 +1,43 @@
+"""Faults to inject, written `KIND:TARGET@START[+LENGTH]`."""
+
+import re
+from collections.abc import Collection
+
+import msgspec
+
+from trundle.errors import InputError, suggest
+
+SENSOR_FAULTS = ("silence", "freeze", "delay", "nan")
+NODE_FAULTS = ("silence", "freeze", "kill")
+
+_NUMBER = r"(\d{1,9}(?:\.\d*)?|\.\d+)s?"
+_FORM = re.compile(rf"(\w+):([\w/-]+)@{_NUMBER}(?:\+{_NUMBER})?")
+
+
+class Fault(msgspec.Struct, frozen=True):
+    """Times are in seconds of the run. With no `length` the fault stays."""
+
+    kind: str
+    target: str
+    start: float
+    length: float | None = None
+
+    def active(self, time: float) -> bool:
+        return self.start <= time and (self.length is None or time < self.start + self.length)
+
+    def __str__(self) -> str:
+        return f"{self.kind}:{self.target}@{self.start:g}" + ("" if self.length is None else f"+{self.length:g}")
+
+
+def parse_fault(text: str, sensors: Collection[str], nodes: Collection[str]) -> Fault:
+    """A fault on one of the robot's sensors or nodes."""
+    match = _FORM.fullmatch(text.replace(" ", ""))
+    if not match:
+        raise InputError(f"cannot read the fault '{text}'", "Write KIND:TARGET@T[+S], as in silence:scan@5+2.")
+    kind, target = match[1].lower(), match[2]
+    if target not in sensors and target not in nodes:
+        raise InputError(f"the fault '{text}' has an unknown target", suggest(target, [*sensors, *nodes]))
+    kinds = SENSOR_FAULTS if target in sensors else NODE_FAULTS
+    if kind not in kinds:
+        raise InputError(f"'{kind}' is not a fault that '{target}' can have", suggest(kind, kinds))
+    return Fault(kind, target, float(match[3]), None if match[4] is None else float(match[4]))

@@ -1,0 +1,93 @@
+"""Finding and reading the files that users name, as people really save them."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from trundle.errors import InputError, suggest
+
+MAX_TEXT_BYTES = 4 * 2**20
+BUILT_IN = Path(__file__).parent
+
+_MARKS = [(codecs.BOM_UTF8, "utf-8-sig"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")]
+
+
+def require_file(path: Path) -> None:
+    """Refuse a path that is not a readable, regular file."""
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an over-long name
+        if os.path.exists(path):  # noqa: PTH110
+            raise InputError("this is not a file", "Name the file itself.", path)
+        beside = [entry.name for entry in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
+        raise InputError("no such file", suggest(path.name, beside) if beside else "Check the path.", path)
+    if not os.access(path, os.R_OK):
+        raise InputError("no permission to read this file", "Check its owner and mode.", path)
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """A text file in UTF-8, UTF-16 or Windows-1252, with its line ends made plain."""
+    require_file(path)
+    if path.stat().st_size > limit:
+        raise InputError(f"the file is over the limit of {limit // 2**20} MB", "Is it the right file?", path)
+    data = path.read_bytes()
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)] or ["utf-8", "cp1252"]
+    if b"\0" in data[:2]:
+        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError("this is not a text file", "Save it as UTF-8.", path)
+
+
+def beside(file: Path, written: str) -> Path:
+    """A path as written inside `file`: it counts from that file's folder, with either kind of slash."""
+    return file.parent / Path(written.replace("\\", "/")).expanduser()
+
+
+def built_in(kind: str) -> dict[str, Path]:
+    """The built-in robots, worlds or scenarios, by name."""
+    folder = BUILT_IN / f"{kind}s"
+    return {path.relative_to(folder).with_suffix("").as_posix(): path for path in sorted(folder.rglob("*.toml"))}
+
+
+def find(kind: str, name: str | Path, named_in: Path | None = None) -> Path:
+    """The file behind a built-in name or a path."""
+    known = built_in(kind)
+    if str(name) in known:
+        return known[str(name)]
+    path = beside(named_in, str(name)) if named_in else Path(name).expanduser()
+    if not path.suffix and not os.path.isfile(path):  # noqa: PTH113
+        raise InputError(f"there is no built-in {kind} named '{name}'", suggest(str(name), known))
+    require_file(path)
+    return path
+
+
+def require_new(path: Path, force: bool) -> None:
+    """Refuse an output path that would overwrite a file, or that cannot be written."""
+    if path.is_dir():
+        raise InputError("this is a folder", "Name a file in it.", path)
+    if path.exists() and not force:
+        raise InputError("the file already exists", "Choose another name, or add --force.", path)
+    if not path.parent.is_dir():
+        raise InputError(f"there is no folder {path.parent}", "Create it first.", path)
+    if not os.access(path.parent, os.W_OK):
+        raise InputError("no permission to write here", "Choose another folder.", path)
+
+
+@contextmanager
+def new_file(path: Path, force: bool) -> Iterator[Path]:
+    """A draft to write to, which takes the place of `path` only when it is whole."""
+    require_new(path, force)
+    draft = path.with_name(f".draft-{os.getpid()}{path.suffix}")
+    try:
+        yield draft
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", "Check the disk.", path) from None
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,144 @@
+"""Robot files: code knows mechanisms, and these know robots."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from trundle.config.body import BodyPlan
+from trundle.config.document import FORMAT_VERSION, Document, load_document
+from trundle.config.files import built_in, find
+from trundle.config.schema import Name, NonNegative, Positive, Share, Table
+from trundle.config.sensors import AnySensor
+from trundle.errors import suggest
+from trundle.messages import Twist
+from trundle.messages.topics import DEFAULT_MAX_AGE, TOPICS
+
+
+class Limits(Table, frozen=True):
+    speed: Positive
+    turn_rate: Positive
+    acceleration: Positive
+    turn_acceleration: Positive
+
+
+class GuardPlan(Table, frozen=True):
+    """`reaction` is the time from a decision until the robot brakes; `memory`, how far it remembers."""
+
+    margin: NonNegative = 0.05
+    blind_speed: NonNegative = 0.1
+    reaction: NonNegative = 0.25
+    memory: Positive = 1.0
+
+
+class Channel(Table, frozen=True):
+    """A tool: a `switch` is on or off, and a `level` is 0 to 1. Both are safe at zero."""
+
+    kind: Literal["switch", "level"] = "switch"
+    needs_motion: bool = False
+
+
+class Part(Table, frozen=True):
+    """An estimator or a node: a built-in name or `module:Class`, and its constructor's keywords."""
+
+    kind: str
+    options: dict[str, Any] = {}
+
+
+class Input(Table, frozen=True):
+    """A topic that a program outside Trundle publishes. `message` is a built-in type or `module:Class`."""
+
+    message: str
+    max_age: Positive = DEFAULT_MAX_AGE
+
+
+class Physics(Table, frozen=True):
+    """How the simulated robot falls short of its commands. Spreads are standard deviations."""
+
+    motor_lag: NonNegative = 0.1
+    dead_band: NonNegative = 0.0
+    wheel_gain: Share = 0.0
+    wheel_noise: Share = 0.0
+    sideways_grip: tuple[Share, Share] = (1.0, 0.0)
+    turning_grip: tuple[Share, Share] = (1.0, 0.0)
+    contact: NonNegative = 0.0
+
+
+class Robot(Table, frozen=True, kw_only=True):
+    """`rate` is in ticks a second. An input that stays stale for `deadline` seconds ends the run."""
+
+    version: int = FORMAT_VERSION
+    name: str = ""
+    summary: str = ""
+    world: str = "room"
+    rate: Annotated[float, msgspec.Meta(ge=5, le=1000)] = 20.0
+    deadline: Positive = 5.0
+    body: BodyPlan
+    limits: Limits
+    guard: GuardPlan = GuardPlan()
+    sensors: dict[Name, AnySensor] = {}
+    channels: dict[Name, Channel] = {}
+    estimators: dict[Name, Part] = {}
+    nodes: dict[Name, Part] = {}
+    inputs: dict[Name, Input] = {}
+    simulation: Physics = Physics()
+
+    def channel_types(self) -> dict[str, type]:
+        """What a leaf may request on each channel."""
+        tools = {name: bool if tool.kind == "switch" else float for name, tool in self.channels.items()}
+        return {"base": Twist, **tools, **dict.fromkeys(self.body.joints, float)}
+
+    def max_ages(self) -> dict[str, float]:
+        """For how many seconds each sensor's or outside input's newest message stays fresh."""
+        sensors = {topic: sensor.max_age for topic, sensor in self.sensors.items()}
+        return sensors | {topic: source.max_age for topic, source in self.inputs.items()}
+
+
+def load_robot(name: str | Path) -> tuple[Robot, Document]:
+    """A built-in robot or a robot file, with the document that locates its values."""
+    path = find("robot", name)
+    document = load_document("robot", path)
+    robot = document.read(Robot)
+    _check_body(robot.body, document)
+    _check_names(robot, document)
+    world = robot.world
+    if world not in built_in("world"):
+        with document.blaming("world"):
+            world = str(find("world", world, document.place(("world",))[0]).absolute())
+    return msgspec.structs.replace(robot, name=robot.name or path.stem, world=world), document
+
+
+def _check_body(body: BodyPlan, document: Document) -> None:
+    def require(name: str, known: list[str], what: str, *keys: str | int) -> None:
+        if name not in known:
+            raise document.error(("body", *keys), f"there is no {what} named '{name}'", suggest(name, known))
+
+    links = ["base"]
+    for name, link in body.links.items():
+        require(link.parent, links, "earlier link", "links", name, "parent")
+        if link.joint is not None:
+            require(link.joint, list(body.joints), "joint", "links", name, "joint")
+        links.append(name)
+    for index, wheel in enumerate(body.wheels):
+        require(wheel.link, links, "link", "wheels", index, "link")
+    for name, joint in body.joints.items():
+        if not joint.range[0] <= joint.start <= joint.range[1]:
+            cause = f"joint '{name}' starts at {joint.start}, outside its range"
+            raise document.error(("body", "joints", name, "start"), cause, "Set `start` within `range`.")
+
+
+def _check_names(robot: Robot, document: Document) -> None:
+    for name in robot.channels:
+        if name in ("base", "wheels", *robot.body.joints):
+            raise document.error(("channels", name), f"the channel name '{name}' is taken", "Rename it.")
+    for name in robot.nodes:
+        if name in ("autonomy", "simulator", "supervisor", "operator") or "/" in name:
+            raise document.error(("nodes", name), f"a node cannot be named '{name}'", "Rename it.")
+    for topic, sensor in robot.sensors.items():
+        if topic in TOPICS and TOPICS[topic].message is not sensor.message:
+            cause = f"the topic '{topic}' is kept for {TOPICS[topic].summary}"
+            raise document.error(("sensors", topic), cause, "Give this sensor another name.")
+        if sensor.max_age <= 1 / sensor.rate:
+            cause = f"'{topic}' would go stale between two readings"
+            cure = f"Set `max_age` above {1 / sensor.rate:.3g} s."
+            raise document.error(("sensors", topic, "max_age"), cause, cure)

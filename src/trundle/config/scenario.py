@@ -1,0 +1,58 @@
+"""Scenario files: a run, and the bounds that its metrics must keep."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from trundle.config.document import FORMAT_VERSION, Document, load_document
+from trundle.config.files import built_in, find
+from trundle.config.schema import Positive, Table
+from trundle.errors import InputError
+from trundle.geometry.poses import Pose2D
+from trundle.messages.running import RunStatus
+
+
+class Bound(Table, frozen=True):
+    """Limits on one metric: on `every` seed's value, or on their `mean` or `median`."""
+
+    min: float | None = None
+    max: float | None = None
+    over: Literal["every", "mean", "median"] = "every"
+
+
+class Scenario(Table, frozen=True, kw_only=True):
+    """`start_spread` is the standard deviation, by seed, of the true start about `start`."""
+
+    version: int = FORMAT_VERSION
+    summary: str = ""
+    mission: str
+    robot: str | None = None
+    world: str | None = None
+    start: Pose2D | None = None
+    start_spread: Pose2D = (0.0, 0.0, 0.0)
+    parameters: dict[str, Any] = {}
+    faults: list[str] = []
+    duration: Positive = 900.0
+    expect: RunStatus | list[RunStatus] = "success"
+    bounds: dict[str, Bound] = {}
+
+
+def load_scenario(path: Path) -> tuple[Scenario, Document]:
+    """A scenario, with the document that locates its values."""
+    document = load_document("scenario", path)
+    return document.read(Scenario), document
+
+
+def find_scenarios(names: list[str]) -> dict[str, Path]:
+    """The scenarios that built-in names, robots' names, files and folders stand for. No name means all."""
+    known = built_in("scenario")
+    found = {} if names else known
+    for name in names:
+        if group := {key: path for key, path in known.items() if key.startswith(f"{name.rstrip('/')}/")}:
+            found |= group
+        elif Path(name).is_dir():
+            if not (files := sorted(Path(name).glob("*.toml"))):
+                raise InputError("the folder holds no scenario", "A scenario is a .toml file.", name)
+            found |= {str(path): path for path in files}
+        else:
+            found[name] = find("scenario", name)
+    return found

@@ -1,0 +1,91 @@
+"""Loading the user's own Python: mission files, and classes named as `module:Class`."""
+
+import importlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+from typing import TypeVar
+
+from trundle.config.files import read_text
+from trundle.errors import InputError, suggest
+
+T = TypeVar("T")
+
+_PACKAGE = Path(__file__).parents[1]
+_project_folders: list[Path] = []
+
+
+def is_ours(file: str) -> bool:
+    """Whether a source file belongs to Trundle or to what carries it, and so not to the user."""
+    return file.startswith((str(_PACKAGE), "<frozen")) or Path(file).parent.name in ("py_trees", "importlib")
+
+
+def users_traceback(error: BaseException) -> str:
+    """The traceback through the user's own code, or nothing if it has no part in it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+    return "".join([*traceback.format_list(frames[-20:]), *traceback.format_exception_only(error)]) if frames else ""
+
+
+def blame(error: BaseException, doing: str, fallback: Path | None) -> InputError:
+    """An error in the user's code, as bad input at their own file and line."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, SyntaxError):
+        return InputError(f"not valid Python: {error.msg}", (error.text or "").strip(), error.filename, error.lineno)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    cause = f"{type(error).__name__} while {doing}: {error}"
+    if not own:
+        return InputError(cause, "", fallback)
+    return InputError(cause, users_traceback(error).strip(), own[-1].filename, own[-1].lineno)
+
+
+def use_folder(folder: Path) -> None:
+    """Let the modules in `folder` be imported, ahead of namesakes from a project loaded earlier."""
+    folder = folder.resolve()
+    if folder.is_relative_to(_PACKAGE):
+        return
+    for name in {path.stem for path in folder.glob("*.py")} & sys.modules.keys():
+        home = Path(getattr(sys.modules[name], "__file__", None) or "/").parent
+        if home != folder and home in _project_folders:
+            del sys.modules[name]
+    if folder not in _project_folders:
+        _project_folders.append(folder)
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
+    importlib.invalidate_caches()
+
+
+def load_file(path: Path) -> ModuleType:
+    """Run a Python file afresh, so that two runs share none of its state."""
+    source = read_text(path)
+    use_folder(path.parent)
+    module = ModuleType(f"trundle_mission_{path.stem}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, str(path), "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise blame(error, "loading the file", path) from None
+    return module
+
+
+def load_class(reference: str, base: type[T], built_in: dict[str, str], folder: str) -> type[T]:
+    """A subclass of `base`, by its built-in name or as `module:Class`."""
+    module_name, colon, class_name = built_in.get(reference, reference).partition(":")
+    if not colon:
+        cure = f"{suggest(reference, built_in)} Name one of your own as module:Class."
+        raise InputError(f"there is nothing built in named '{reference}'", cure)
+    if folder and reference not in built_in:
+        use_folder(Path(folder))
+    try:
+        module = importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, ModuleNotFoundError) and error.name == module_name:
+            cure = "Put it beside the robot file, or install it."
+            raise InputError(f"there is no module named '{module_name}'", cure) from None
+        raise blame(error, f"importing {module_name}", None) from None
+    classes = {name: one for name, one in vars(module).items() if isinstance(one, type) and issubclass(one, base)}
+    if class_name not in classes:
+        raise InputError(f"'{module_name}' has no {base.__name__} named '{class_name}'", suggest(class_name, classes))
+    return classes[class_name]

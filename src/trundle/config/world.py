@@ -1,0 +1,92 @@
+"""World files: walls and obstacles in TOML, a ROS `map_server` map, or both."""
+
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from trundle.config.body import Polygon
+from trundle.config.document import FORMAT_VERSION, Document, load_document
+from trundle.config.files import beside, find
+from trundle.config.maps import load_map
+from trundle.config.schema import NonNegative, Positive, Table
+from trundle.geometry.grid import Grid
+from trundle.geometry.polygons import disc, edges, join
+from trundle.geometry.poses import Floats, Point, Pose2D
+
+Polyline = Annotated[list[Point], msgspec.Meta(min_length=2)]
+
+
+class Obstacle(Table, frozen=True):
+    """A `polygon`, or a disc with `centre` and `radius`.
+
+    It is there from `appears` until `vanishes`. `moves` lists [time, dx, dy], between which it slides.
+    """
+
+    polygon: Polygon | None = None
+    centre: Point | None = None
+    radius: Positive | None = None
+    appears: NonNegative = 0.0
+    vanishes: Positive | None = None
+    moves: list[tuple[float, float, float]] = []
+
+    @property
+    def fixed(self) -> bool:
+        return not self.appears and self.vanishes is None and not self.moves
+
+    def corners(self, time: float = 0.0) -> Floats:
+        """Its outline at a time, whether or not it is there."""
+        outline = np.array(self.polygon) if self.polygon else disc(self.centre or (0, 0), self.radius or 0)
+        if not self.moves:
+            return outline
+        times, dx, dy = zip(*self.moves, strict=True)
+        return outline + np.array([np.interp(time, times, dx), np.interp(time, times, dy)])
+
+    def present(self, time: float) -> bool:
+        return self.appears <= time and (self.vanishes is None or time < self.vanishes)
+
+
+class World(Table, frozen=True, kw_only=True):
+    """`glass` is solid but returns no beam. `doors` are open: they only tell the score where a wall would be."""
+
+    version: int = FORMAT_VERSION
+    name: str = ""
+    summary: str = ""
+    start: Pose2D | None = None
+    map: str | None = None
+    walls: list[Polyline] = []
+    glass: list[Polyline] = []
+    doors: list[Polyline] = []
+    obstacles: list[Obstacle] = []
+
+    def opaque(self, grid: Grid | None) -> Floats:
+        """The segments of all that stands still and returns a beam. A map's unknown cells are solid."""
+        fixed = [edges(obstacle.corners()) for obstacle in self.obstacles if obstacle.fixed]
+        return join([segments(self.walls), *fixed, *([grid.boundary()] if grid else [])])
+
+
+def segments(polylines: list[Polyline]) -> Floats:
+    """Polylines as one set of segments."""
+    return join(edges(line, closed=False) for line in polylines)
+
+
+def load_world(name: str | Path) -> tuple[World, Grid | None, Document]:
+    """A built-in world, a world file or a map, with its grid if it has one."""
+    path = find("world", name)
+    if path.suffix.lower() in (".yaml", ".yml"):
+        return World(name=path.stem, map=path.name), load_map(path), Document(path, "", {})
+    document = load_document("world", path)
+    world = document.read(World)
+    for index, obstacle in enumerate(world.obstacles):
+        given = (obstacle.polygon is not None, obstacle.centre is not None, obstacle.radius is not None)
+        if given not in ((True, False, False), (False, True, True)):
+            cure = "Give it either `polygon`, or both `centre` and `radius`."
+            raise document.error(("obstacles", index), f"obstacle {index + 1} has no clear shape", cure)
+        if (np.diff([move[0] for move in obstacle.moves]) <= 0).any():
+            raise document.error(("obstacles", index, "moves"), "the times do not rise", "Sort `moves`.")
+    grid = None
+    if world.map is not None:
+        with document.blaming("map"):
+            grid = load_map(beside(document.place(("map",))[0], world.map))
+    return msgspec.structs.replace(world, name=world.name or path.stem), grid, document

@@ -1,0 +1,59 @@
+"""The protective stop: no motion may take the footprint within the margin, or deeper into it."""
+
+from math import ceil, degrees, hypot, inf
+
+from trundle.body import Body
+from trundle.body.body import Shape
+from trundle.config.robot import Robot
+from trundle.control.guard.surroundings import Surroundings
+from trundle.geometry.poses import Pose2D, advance
+
+SLOWER = (1.0, 0.6, 0.3)
+"""The shares of a motion that are tried before it is refused."""
+MAX_SAMPLES = 12
+
+
+class ProtectiveStop:
+    def __init__(self, robot: Robot, body: Body, surroundings: Surroundings) -> None:
+        self._robot, self._body, self._surroundings = robot, body, surroundings
+        self._margin = robot.guard.margin
+        self._noise = self._margin / 8
+        self._radius = body.radius(body.start)
+        self._floor = inf
+        """Inside the margin, the best gap so far. Noise is forgiven against this, so it cannot add up."""
+
+    def allowed_share(self, pose: Pose2D, shape: Shape, motion: tuple[float, ...]) -> tuple[float, str]:
+        """How much of `motion` the robot could stop from in time, and what is in the way of the rest."""
+        body = self._body
+        present, _ = self._surroundings.gap(pose, body.outline(shape), self._margin)
+        present = min(present, self._margin)
+        pushed_in = present < self._floor - 3 * self._noise
+        self._floor = present if pushed_in else max(self._floor, present)
+        least = self._margin if present >= self._margin else min(present, self._floor - self._noise)
+        obstacle = ""
+        for share in SLOWER:
+            bearing = self._first_obstacle(pose, shape, [rate * share for rate in motion], least)
+            if bearing is None:
+                return share, obstacle
+            gap, _ = self._surroundings.gap(pose, body.outline(shape), self._robot.guard.memory)
+            obstacle = f"an obstacle at {degrees(bearing):.0f}° is in the way; the nearest is {max(gap, 0):.2f} m off"
+        return 0.0, obstacle
+
+    def _first_obstacle(self, pose: Pose2D, shape: Shape, motion: list[float], least: float) -> float | None:
+        """The bearing of what the robot would come too near to before it could stop."""
+        vx, vy, omega, *rates = motion
+        limits, body = self._robot.limits, self._body
+        speed = hypot(vx, vy)
+        braking = max(speed / limits.acceleration, abs(omega) / limits.turn_acceleration)
+        horizon = self._robot.guard.reaction + braking / 2
+        reshaping = sum(abs(rate) for rate, shapes in zip(rates, body.shaping, strict=True) if shapes)
+        sweep = (speed + (abs(omega) + reshaping) * self._radius) * horizon
+        samples = min(ceil(sweep / max(self._margin, 0.01)), MAX_SAMPLES)
+        for sample in range(1, samples + 1):
+            t = horizon * sample / samples
+            later = tuple(q + rate * t for q, rate in zip(shape, rates, strict=True)) if reshaping else shape
+            ahead = advance(pose, vx * t, vy * t, omega * t)
+            gap, bearing = self._surroundings.gap(ahead, body.outline(later), self._margin)
+            if gap < least - 1e-9:
+                return bearing
+        return None

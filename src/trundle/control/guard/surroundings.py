@@ -1,0 +1,84 @@
+"""The obstacles near the robot, in the odometry frame, including those that have left the sensors' view."""
+
+from math import atan2, cos, hypot, inf, pi, sin
+
+import numpy as np
+
+from trundle.control.scans import smooth_points
+from trundle.control.segments import signed_gap
+from trundle.geometry.poses import Floats, Pose2D, compose, wrap
+from trundle.jit import kernel
+from trundle.messages import Scan
+
+SPACING = 0.01
+MAX_REMEMBERED = 2000
+
+
+class Surroundings:
+    """Each sensor's newest points replace the older ones inside its own field of view."""
+
+    def __init__(self, reach: float) -> None:
+        self._reach = reach
+        self._points: dict[str, Floats] = {}
+        self._views: dict[str, tuple[float, float]] = {}
+
+    def add_scan(self, source: str, scan: Scan, pose: Pose2D) -> None:
+        """Take in a scan that was taken with the base at `pose`."""
+        span = scan.angle_step * (len(scan.ranges) - 1)
+        middle, half_span = scan.angle_min + span / 2, abs(span) / 2
+        if half_span + 2 * abs(scan.angle_step) >= pi:
+            half_span = pi
+        self.add_points(source, smooth_points(scan, self._reach), pose, compose(scan.mount, (0, 0, middle)), half_span)
+
+    def add_points(self, source: str, points: Floats, pose: Pose2D, mount: Pose2D, half_span: float) -> None:
+        """Take in base-frame points from a sensor that sees all within ±`half_span` of its mount's heading."""
+        old = self._points.get(source, np.empty((0, 2)))
+        self._points[source] = _merge(old, points, pose, compose(pose, mount), half_span, self._reach)
+        self._views[source] = (mount[2], half_span)
+
+    def watches(self, direction: float) -> bool:
+        """Whether any sensor looks along a base-frame direction."""
+        return any(abs(wrap(direction - middle)) <= half_span for middle, half_span in self._views.values())
+
+    def gap(self, pose: Pose2D, outline: Floats, within: float) -> tuple[float, float]:
+        """The least gap from a footprint at `pose` to an obstacle, and that obstacle's bearing.
+
+        Gaps over `within` read as `inf`.
+        """
+        return min((_gap(points, pose, outline, within) for points in self._points.values()), default=(inf, 0.0))
+
+
+@kernel
+def _merge(old: Floats, new: Floats, pose: Pose2D, sensor: Pose2D, half_span: float, reach: float) -> Floats:
+    merged = np.empty((len(old) + len(new), 2))
+    count, c, s = 0, cos(pose[2]), sin(pose[2])
+    for i in range(len(new)):
+        x, y = pose[0] + c * new[i, 0] - s * new[i, 1], pose[1] + s * new[i, 0] + c * new[i, 1]
+        if count == 0 or (x - merged[count - 1, 0]) ** 2 + (y - merged[count - 1, 1]) ** 2 >= SPACING**2:
+            merged[count, 0], merged[count, 1] = x, y
+            count += 1
+    room = count + MAX_REMEMBERED
+    c, s, edge = cos(sensor[2]), sin(sensor[2]), cos(half_span)
+    for i in range(len(old) if half_span < pi else 0):
+        x, y = old[i, 0] - sensor[0], old[i, 1] - sensor[1]
+        distance = (x * x + y * y) ** 0.5
+        if count < room and distance <= reach and c * x + s * y < edge * distance:
+            merged[count, 0], merged[count, 1] = old[i, 0], old[i, 1]
+            count += 1
+    return merged[:count]
+
+
+@kernel
+def _gap(points: Floats, pose: Pose2D, outline: Floats, within: float) -> tuple[float, float]:
+    radius = 0.0
+    for k in range(len(outline)):
+        radius = max(radius, hypot(outline[k, 0], outline[k, 1]))
+    least, bearing, c, s = inf, 0.0, cos(pose[2]), sin(pose[2])
+    for i in range(len(points)):
+        dx, dy = points[i, 0] - pose[0], points[i, 1] - pose[1]
+        if dx * dx + dy * dy <= (radius + within) ** 2:
+            x, y = c * dx + s * dy, c * dy - s * dx
+            gap = signed_gap(x, y, outline)
+            if gap < least and gap <= within:
+                least, bearing = gap, atan2(y, x)
+    return least, bearing

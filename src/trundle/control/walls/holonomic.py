@@ -1,0 +1,156 @@
+"""A follower that holds the nearest wall point square on its left, and steers distance and heading apart.
+
+It walks the line of constant clearance, so it orbits outer corners and wall ends, and passes by any
+opening that is narrower than twice the clearance.
+"""
+
+from math import atan2, cos, exp, hypot, pi, radians, sin, tau
+
+import numpy as np
+
+from trundle.control.walls.corners import CornerReach, is_square_corner
+from trundle.control.walls.gaps import Gaps
+from trundle.control.walls.view import SIGHT, Steering, View, Wall, front_range, nearest, polar
+from trundle.geometry.poses import Floats, Point, clamp, compose, relative, wrap
+from trundle.jit import kernel
+from trundle.messages import Odometry, Scan
+
+TRACKING_WINDOW = radians(25)
+SEARCH_WINDOW = radians(60)
+AHEAD, AHEAD_OR_OPPOSITE = radians(137), radians(176)
+"""How far clockwise of the wall another one can take over: just after a change of wall, and otherwise."""
+SETTLING_DISTANCE = 0.4
+DISTANCE_GAIN, HEADING_GAIN, CURVATURE_GAIN = 1.2, 1.5, 0.7
+MAX_CLOSING_SPEED, MAX_TURN_RATE, CREEP = 0.1, 0.5, 0.03
+STOPPING_ANGLE = 0.35
+"""The heading error at which the robot stops moving along the wall."""
+CURVATURE_SMOOTHING = 0.5
+JUMP, RECALL = 0.025, 3.0
+"""A wall point that seems to leap back by JUMP metres is out of sight, and is recalled for RECALL seconds."""
+
+
+class HolonomicFollower:
+    """A base that cannot move sideways closes its distance error by steering instead."""
+
+    def __init__(
+        self, wall: Wall, outline: Floats, margin: float, sideways: bool, max_gap: float, reach_corners: bool
+    ) -> None:
+        self._wall, self._sideways = wall, sideways
+        self._gaps = Gaps(max_gap, wall.clearance)
+        self._reach = CornerReach(wall, outline, margin) if reach_corners else None
+        self._normal: float | None = None
+        """The direction from the base to the wall, in the odometry frame."""
+        self._foot: Point | None = None
+        self._foot_seen = self._time = self._curvature = 0.0
+        self._changed_wall_at: Point = (np.inf, np.inf)
+
+    @staticmethod
+    def compile() -> None:
+        scan = Scan(np.ones(64, dtype=np.float32), 0.0, 0.05)
+        HolonomicFollower(Wall(1.0, 0.1), np.ones((4, 4)), 0.0, True, 1.0, True).steer(View(scan, Odometry(), 1))
+        Gaps.compile()
+
+    def steer(self, view: View) -> Steering | None:
+        """The next velocity, or None when the wall is lost."""
+        clearance, yaw = self._wall.clearance, view.pose[2]
+        real = view.points(max(SIGHT, self._gaps.reach))
+        points = self._gaps.bridge(real, view.pose)
+        rays = polar(points)
+        if self._normal is None:
+            self._normal = yaw + pi / 2 + nearest(rays, pi / 2, SEARCH_WINDOW)[1]
+            self._foot = None
+        distance, bearing = self._track(rays, view)
+        if distance > SIGHT:
+            return None
+        self._gaps.look_ahead(points, view.pose, distance, bearing)
+        next_range, next_bearing = self._next_wall(rays, bearing, view)
+        along = min(self._wall.speed, CREEP + max(next_range - clearance, 0.0))
+        reach = self._reach
+        if reach and reach.idle and next_range < clearance + self._wall.speed:
+            if is_square_corner(real, distance, bearing, next_range, next_bearing):
+                reach.begin(view)
+        if reach and not reach.idle:
+            along = reach.speed(view, points, wrap(bearing - pi / 2), next_range)
+            change = reach.time_to_turn
+        else:
+            change = next_range <= min(clearance, distance)
+        if change and next_range < SIGHT:
+            self._normal, self._foot, self._curvature = yaw + next_bearing, None, 0.0
+            self._changed_wall_at = view.pose[:2]
+            distance, bearing = self._track(rays, view)
+        phase = "reach" if reach and not reach.idle else "gap" if self._gaps.alongside(view.pose) else "follow"
+        return Steering(*self._velocity(distance, bearing, along), clearance - distance, front_range(rays), phase)
+
+    def _track(self, rays: Floats, view: View) -> tuple[float, float]:
+        """The distance and bearing of the followed wall's nearest point."""
+        assert self._normal is not None
+        expected = wrap(self._normal - view.pose[2])
+        distance, bearing = _foot(rays, expected, TRACKING_WINDOW)
+        dt, self._time = view.time - self._time, view.time
+        if self._foot is not None:
+            # A thin wall seen end-on returns next to nothing.
+            x, y, _ = relative(view.pose, (*self._foot, 0.0))
+            recalled = distance > hypot(x, y) + JUMP and view.time - self._foot_seen < RECALL
+            if recalled:
+                distance, bearing = hypot(x, y), atan2(y, x)
+            if dt > 0:
+                turning = wrap(bearing - expected) / dt
+                self._curvature += (1 - exp(-dt / CURVATURE_SMOOTHING)) * (turning - self._curvature)
+        if (self._foot is None or not recalled) and distance <= SIGHT:
+            self._foot = compose(view.pose, (distance * cos(bearing), distance * sin(bearing), 0.0))[:2]
+            self._foot_seen = view.time
+        self._normal = view.pose[2] + bearing
+        return distance, bearing
+
+    def _next_wall(self, rays: Floats, bearing: float, view: View) -> tuple[float, float]:
+        """The range and bearing of the nearest other wall that going on would bring nearer."""
+        x, y = self._changed_wall_at
+        settled = hypot(view.pose[0] - x, view.pose[1] - y) > SETTLING_DISTANCE
+        half_width = ((AHEAD_OR_OPPOSITE if settled else AHEAD) - TRACKING_WINDOW) / 2
+        middle = bearing - TRACKING_WINDOW - half_width
+        least, offset = nearest(rays, middle, half_width)
+        if abs(offset) > half_width - 0.02 or (self._reach and not self._reach.idle):
+            # At the window's edge it is the flank of a wall whose nearest point lies outside.
+            middle, half_width = bearing - pi / 2, radians(45)
+            least, offset = nearest(rays, middle, half_width)
+        return least, wrap(middle + offset)
+
+    def _velocity(self, distance: float, bearing: float, along: float) -> tuple[float, float, float]:
+        # A wall on the right is brought round through the front, where the lidar can see it.
+        heading_error = (bearing + radians(135)) % tau - radians(225)
+        closing = clamp(DISTANCE_GAIN * (distance - self._wall.clearance), MAX_CLOSING_SPEED)
+        if not self._sideways:
+            heading_error += atan2(closing, self._wall.speed) * (1 if along >= 0 else -1)
+        along *= max(0.0, 1 - abs(heading_error) / STOPPING_ANGLE)
+        omega = clamp(HEADING_GAIN * heading_error + CURVATURE_GAIN * self._curvature, MAX_TURN_RATE)
+        if not self._sideways:
+            return along, 0.0, omega
+        return (
+            along * sin(bearing) + closing * cos(bearing),
+            closing * sin(bearing) - along * cos(bearing),
+            omega,
+        )
+
+
+@kernel
+def _foot(rays: Floats, expected: float, window: float) -> tuple[float, float]:
+    """The wall's nearest point about a bearing, from weighted means: a bare minimum is noisy and reads short."""
+    least, _ = nearest(rays, expected, window)
+    if not np.isfinite(least):
+        return least, expected
+    weights = offsets = 0.0
+    for i in range(len(rays)):
+        offset = (rays[i, 1] - expected + pi) % tau - pi
+        if abs(offset) <= window:
+            weight = exp(-(rays[i, 0] - least) / 0.02)
+            weights += weight
+            offsets += weight * offset
+    bearing = (expected + offsets / weights + pi) % tau - pi
+    total, count = 0.0, 0
+    for i in range(len(rays)):
+        offset = (rays[i, 1] - bearing + pi) % tau - pi
+        if abs(offset) <= radians(5) and rays[i, 0] < least + 0.05:
+            total += rays[i, 0] * cos(offset)
+            count += 1
+    # Round a corner's tip the mean reads long, and the minimum is the better guide.
+    return (min(total / count, least + 0.008) if count else least), bearing

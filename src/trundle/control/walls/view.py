@@ -1,0 +1,83 @@
+"""What a wall follower is given on each scan, and what it answers."""
+
+from math import atan2, hypot, inf, pi, radians, tau
+from typing import NamedTuple
+
+import numpy as np
+
+from trundle.control.scans import smooth_points
+from trundle.geometry.poses import Floats, Pose2D, relative
+from trundle.jit import kernel
+from trundle.messages import Odometry, Scan
+from trundle.messages.base import SECOND
+
+SIGHT = 2.5
+"""Metres beyond which a wall counts as lost."""
+FRONT_WINDOW = radians(5)
+FAR = 10.0
+"""The front range that is logged when nothing is nearer."""
+
+
+class Wall(NamedTuple):
+    """How to follow: the target distance from the base's centre, and the speed along the wall."""
+
+    clearance: float
+    speed: float
+
+
+class Steering(NamedTuple):
+    """A velocity, with the paper's side error and front range. `phase` is as in `WallTrack`."""
+
+    vx: float
+    vy: float
+    omega: float
+    error: float
+    front: float
+    phase: str = "follow"
+
+
+def mirror(pose: Pose2D, sign: int) -> Pose2D:
+    """`pose` in a world whose y axis is multiplied by `sign`."""
+    return pose[0], sign * pose[1], sign * pose[2]
+
+
+class View:
+    """One scan, moved to where the base is now and mirrored so that the wall is on the left."""
+
+    def __init__(self, scan: Scan, odom: Odometry, sign: int) -> None:
+        self.scan, self.sign = scan, sign
+        self.time = scan.stamp / SECOND
+        self.pose = mirror(odom.pose, sign)
+        self._taken_from = relative(odom.pose, odom.at(scan.stamp))
+
+    def points(self, reach: float) -> Floats:
+        """Smoothed returns, as rows of x, y."""
+        points = smooth_points(self.scan, reach, self._taken_from)
+        points[:, 1] *= self.sign
+        return points
+
+
+@kernel
+def polar(points: Floats) -> Floats:
+    """Rows of x, y as rows of range, bearing."""
+    rays = np.empty((len(points), 2))
+    for i in range(len(points)):
+        rays[i, 0], rays[i, 1] = hypot(points[i, 0], points[i, 1]), atan2(points[i, 1], points[i, 0])
+    return rays
+
+
+@kernel
+def nearest(rays: Floats, bearing: float, half_width: float) -> tuple[float, float]:
+    """The least range within `bearing` ± `half_width`, and its offset from that bearing."""
+    least, where = inf, 0.0
+    for i in range(len(rays)):
+        if rays[i, 0] < least:
+            offset = (rays[i, 1] - bearing + pi) % tau - pi
+            if abs(offset) <= half_width:
+                least, where = rays[i, 0], offset
+    return least, where
+
+
+def front_range(rays: Floats) -> float:
+    """The paper's F_r."""
+    return min(nearest(rays, 0.0, FRONT_WINDOW)[0], FAR)

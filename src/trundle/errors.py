@@ -1,0 +1,48 @@
+"""How bad input is reported: the file, the line, the cause and the cure."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+log = logging.getLogger("trundle")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One thing wrong with something a user gave."""
+
+    cause: str
+    cure: str = ""
+    file: str | Path | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = "" if self.file is None else f"{self.file}:{self.line}: " if self.line else f"{self.file}: "
+        return place + self.cause + (f"\n  {self.cure}" if self.cure else "")
+
+
+class InputError(Exception):
+    """Bad input, found before anything moved. The command line exits with status 2."""
+
+    def __init__(
+        self,
+        cause: str | Iterable[Problem],
+        cure: str = "",
+        file: str | Path | None = None,
+        line: int | None = None,
+    ) -> None:
+        self.problems = [Problem(cause, cure, file, line)] if isinstance(cause, str) else list(cause)
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, or else the choices."""
+    by_lower_case = {choice.lower(): choice for choice in known}
+    if nearest := difflib.get_close_matches(name.lower(), by_lower_case, n=1):
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    choices = sorted(by_lower_case.values())
+    if not choices:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(choices[:24])}{', ...' if len(choices) > 24 else '.'}"

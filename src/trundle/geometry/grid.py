@@ -1,0 +1,45 @@
+"""Occupancy grids."""
+
+from math import floor
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from trundle.geometry.polygons import join
+from trundle.geometry.poses import Floats, Point, Pose2D, relative, transform
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+
+
+class Grid(msgspec.Struct, frozen=True, eq=False):
+    """Cells by [row, column], rows along y. `origin` is the outer corner of cell [0, 0]."""
+
+    cells: NDArray[np.int8]
+    resolution: float
+    origin: Pose2D
+
+    def cell(self, point: Point) -> tuple[int, int]:
+        """The row and column that hold a point. They may lie off the grid."""
+        x, y, _ = relative(self.origin, (point[0], point[1], 0.0))
+        return floor(y / self.resolution), floor(x / self.resolution)
+
+    def at(self, point: Point) -> int:
+        """FREE, OCCUPIED or UNKNOWN, which is also what lies off the grid."""
+        row, column = self.cell(point)
+        rows, columns = self.cells.shape
+        return int(self.cells[row, column]) if 0 <= row < rows and 0 <= column < columns else UNKNOWN
+
+    def boundary(self) -> Floats:
+        """The edge of free space, as segments in the world frame."""
+        free = np.pad(self.cells == FREE, 1)
+        along_x = _runs(free[1:, 1:-1] != free[:-1, 1:-1])
+        along_y = _runs((free[1:-1, 1:] != free[1:-1, :-1]).T)[:, [1, 0, 3, 2]]
+        return transform(self.origin, join([along_x, along_y]) * self.resolution)
+
+
+def _runs(marked: NDArray[np.bool_]) -> Floats:
+    """Each unbroken run along a row as one segment, in cells."""
+    steps = np.diff(np.pad(marked, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (rows, starts), (_, ends) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    return np.column_stack([starts, rows, ends, rows]).astype(float)

@@ -1,0 +1,53 @@
+"""Planar poses as plain (x, y, yaw) tuples."""
+
+from math import cos, pi, sin, tau
+
+import numpy as np
+from numpy.typing import NDArray
+
+Point = tuple[float, float]
+Pose2D = tuple[float, float, float]
+Floats = NDArray[np.float64]
+
+ORIGIN: Pose2D = (0.0, 0.0, 0.0)
+
+
+def wrap(angle: float) -> float:
+    """The same direction in [-π, π)."""
+    return (angle + pi) % tau - pi
+
+
+def clamp(value: float, limit: float) -> float:
+    """`value` held within ±`limit`."""
+    return limit if value > limit else -limit if value < -limit else value
+
+
+def compose(frame: Pose2D, local: Pose2D) -> Pose2D:
+    """A pose given in `frame`, expressed in the frame's parent."""
+    c, s = cos(frame[2]), sin(frame[2])
+    x, y, yaw = local
+    return frame[0] + c * x - s * y, frame[1] + s * x + c * y, wrap(frame[2] + yaw)
+
+
+def relative(frame: Pose2D, pose: Pose2D) -> Pose2D:
+    """`pose` as seen from `frame`: the inverse of `compose`."""
+    c, s = cos(frame[2]), sin(frame[2])
+    x, y = pose[0] - frame[0], pose[1] - frame[1]
+    return c * x + s * y, c * y - s * x, wrap(pose[2] - frame[2])
+
+
+def advance(pose: Pose2D, forward: float, left: float, turn: float) -> Pose2D:
+    """Where a constant twist leads, given as its three rates times its duration."""
+    half = turn / 2
+    chord = sin(half) / half if abs(half) > 1e-9 else 1.0
+    return compose((pose[0], pose[1], pose[2] + half), (forward * chord, left * chord, half))
+
+
+def transform(frame: Pose2D, points: Floats) -> Floats:
+    """Points given in `frame`, expressed in the frame's parent. Rows hold one or more x, y pairs."""
+    c, s = cos(frame[2]), sin(frame[2])
+    x, y = points[..., 0::2], points[..., 1::2]
+    moved = np.empty(points.shape)
+    moved[..., 0::2] = frame[0] + c * x - s * y
+    moved[..., 1::2] = frame[1] + s * x + c * y
+    return moved

@@ -1,0 +1,81 @@
+"""Messages about the run itself: its decisions, its health and its ending."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from trundle.messages.base import Message
+
+RunStatus = Literal["success", "failure", "stopped", "fault"]
+
+
+class Ending(msgspec.Struct, frozen=True):
+    """How a run ended. `traceback` is only ever that of the user's own code."""
+
+    status: RunStatus
+    reason: str
+    traceback: str = ""
+
+
+class Tick(Message, frozen=True):
+    """What the autonomy node decided on one tick. Behaviours go by their place in the tree's outline.
+
+    `changes` holds (behaviour, status, reason) wherever either differs from the last one recorded.
+    `requests` gives each channel's owner and what it asked for, and `vetoes` what the guard did about it.
+    `hold` says which stale input cut the tick short. `duration` is in nanoseconds of wall time.
+    """
+
+    index: int
+    changes: list[tuple[int, str, str]] = []
+    requests: dict[str, tuple[int, Any]] = {}
+    vetoes: dict[str, str] = {}
+    hold: str = ""
+    ending: Ending | None = None
+    duration: int = 0
+
+
+class Operator(Message, frozen=True):
+    """An order from outside the tree. `abort` is a stop that counts as a fault."""
+
+    action: Literal["stop", "abort", "estop", "reset"]
+    reason: str = ""
+
+
+class Event(Message, frozen=True):
+    """Something that happened outside the tree, such as a process's death or a dropped frame."""
+
+    source: str
+    kind: str
+    text: str
+
+
+class Health(Message, frozen=True):
+    """A process's sign of life, with the number of bad frames it has dropped and of frames it has missed."""
+
+    source: str
+    dropped: int = 0
+    missed: int = 0
+
+
+class Place(msgspec.Struct, frozen=True):
+    """One behaviour in a tree's outline. `role` is `composite`, `decorator` or `leaf`."""
+
+    name: str
+    kind: str
+    role: str
+    path: str
+    parent: int | None
+    ports: dict[str, str]
+    file: str
+    line: int
+
+
+Frames = list[tuple[str, bytes]]
+"""Encoded messages, each with its topic."""
+
+
+class Journal(Message, frozen=True):
+    """All that one tick consumed and produced, in one frame, so that a tick is recorded whole or not at all."""
+
+    inputs: Frames
+    outputs: Frames

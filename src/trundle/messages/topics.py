@@ -1,0 +1,53 @@
+"""The one table of built-in topics. Sensors, nodes and leaves add theirs by declaring them."""
+
+from typing import NamedTuple
+
+from trundle.messages.base import Message
+from trundle.messages.commands import Twist, WheelSpeeds
+from trundle.messages.running import Event, Health, Journal, Operator, Tick
+from trundle.messages.sensors import Imu, Joints, Scan, Wheels
+from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
+
+COMMAND_LIFETIME = 0.25
+"""Seconds after which an actuator with no new command makes itself safe."""
+
+DEFAULT_MAX_AGE = 0.5
+"""Seconds for which an input stays fresh, where neither the leaf nor the robot file says."""
+
+SUPERVISOR_MAX_AGE = 0.35
+"""Seconds without a word from the supervisor after which the guard stops the robot."""
+
+
+class Topic(NamedTuple):
+    message: type[Message]
+    summary: str
+    by_leaves: bool = False
+
+
+TOPICS = {
+    "scan": Topic(Scan, "the lidar"),
+    "imu": Topic(Imu, "gyro, accelerometer and compass"),
+    "wheels": Topic(Wheels, "wheel encoders"),
+    "joints": Topic(Joints, "joint encoders"),
+    "odom": Topic(Odometry, "dead reckoning, in its own frame"),
+    "pose": Topic(Pose, "the estimate, in the world frame"),
+    "truth": Topic(Truth, "the simulator's true state"),
+    "guard": Topic(GuardState, "whether the guard holds the base"),
+    "wall": Topic(WallTrack, "the wall follower's log", by_leaves=True),
+    "cmd/base": Topic(Twist, "the base's velocity, after the guard"),
+    "cmd/wheels": Topic(WheelSpeeds, "the same, mixed for the wheels"),
+    "tick": Topic(Tick, "each tick's decisions"),
+    "journal": Topic(Journal, "each tick's inputs and outputs, on their way to the recorder"),
+    "operator": Topic(Operator, "orders from outside the tree"),
+    "event": Topic(Event, "deaths, restarts, faults and dropped frames"),
+    "health": Topic(Health, "each process's sign of life"),
+    "supervisor": Topic(Health, "the supervisor's sign of life"),
+}
+
+LATEST_ONLY: tuple[type[Message], ...] = (Scan, Twist, WheelSpeeds)
+"""A node that falls behind gets only the newest of these. Every other kind is queued."""
+
+
+def command_topic(channel: str) -> str:
+    """The topic on which a channel's commands go out."""
+    return f"cmd/{channel}"

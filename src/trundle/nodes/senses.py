@@ -1,0 +1,68 @@
+"""The first half of a tick: sound messages in, estimators run, and the guard told what is round the robot."""
+
+from typing import Any
+
+from trundle.body import Body
+from trundle.config.setup import Setup
+from trundle.control.guard import Guard
+from trundle.geometry.poses import ORIGIN, Pose2D, advance
+from trundle.messages import Joints, Message, Odometry, Scan
+from trundle.node import Inbox, Outbox
+from trundle.nodes.catalogue import build
+from trundle.trees.inputs import Inputs
+
+
+class Senses:
+    """`pose` and `shape` are what the guard goes by."""
+
+    def __init__(self, setup: Setup, body: Body, inputs: Inputs, guard: Guard) -> None:
+        self.estimators = [build(part, setup) for part in setup.robot.estimators.values()]
+        self.writes: dict[str, type[Message]] = {}
+        for estimator in self.estimators:
+            self.writes |= estimator.writes
+        self._body, self._inputs, self._guard = body, inputs, guard
+        self._required = [inputs[topic] for topic, sensor in setup.robot.sensors.items() if sensor.required]
+        if setup.live:
+            self._required.append(inputs["supervisor"])
+        self.pose: Pose2D = ORIGIN
+        self.shape = body.start
+
+    def take(self, now: int, inbox: Inbox) -> Outbox:
+        """Returns the estimators' messages."""
+        sound: dict[str, list[Any]] = {}
+        for topic, messages in inbox.items():
+            slot = self._inputs[topic]
+            if kept := [message for message in messages if slot.offer(message, now)]:
+                sound[topic] = kept
+        outbox: Outbox = []
+        for estimator in self.estimators:
+            for topic, message in estimator.step(now, sound):
+                message = message.stamped(now)
+                outbox.append((topic, message))
+                if self._inputs[topic].offer(message, now):
+                    sound.setdefault(topic, []).append(message)
+        self._update_guard(sound)
+        return outbox
+
+    def assume_moved(self, velocity: tuple[float, float, float], dt: float) -> None:
+        """With no odometry, the commands are the best guess at where remembered obstacles now lie."""
+        self.pose = advance(self.pose, velocity[0] * dt, velocity[1] * dt, velocity[2] * dt)
+
+    def complaint(self, now: int) -> str:
+        """What is wrong with the first required input that cannot be used, or nothing."""
+        for slot in self._required:
+            if complaint := slot.complaint(now, slot.max_age):
+                return complaint
+        return ""
+
+    def _update_guard(self, sound: Inbox) -> None:
+        odom, joints = self._inputs["odom"].message, self._inputs["joints"].message
+        if isinstance(odom, Odometry):
+            self.pose = odom.pose
+        if isinstance(joints, Joints):
+            known = zip(self._body.joints, self.shape, strict=True)
+            self.shape = tuple(joints.positions.get(name, position) for name, position in known)
+        for topic, (*_, newest) in sound.items():
+            if isinstance(newest, Scan):
+                taken_from = odom.at(newest.stamp) if isinstance(odom, Odometry) else self.pose
+                self._guard.surroundings.add_scan(topic, newest, taken_from)

@@ -1,0 +1,85 @@
+"""Dead reckoning."""
+
+from trundle.body import Body
+from trundle.config.setup import Setup
+from trundle.geometry.poses import ORIGIN, advance, compose, relative
+from trundle.messages import Imu, Joints, Message, Odometry, Pose, Wheels
+from trundle.messages.base import SECOND, nanoseconds
+from trundle.node import Inbox, Node, Outbox
+
+GYRO_LIFETIME = nanoseconds(0.25)
+IMPOSSIBLE = 3.0
+"""Wheels that seem to turn at this many times their top speed have had their counters reset."""
+
+
+class WheelOdometry(Node):
+    """Travel from the wheels. The heading comes from the gyro while there is one, because wheels slip in turns."""
+
+    writes = {"odom": Odometry}
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._body = Body(setup.robot.body)
+        reads: dict[str, type[Message]] = {"wheels": Wheels}
+        if "imu" in setup.robot.sensors:
+            reads["imu"] = Imu
+        if not self._body.rigid:
+            reads["joints"] = Joints
+        self.reads = reads
+        self._pose, self._shape = ORIGIN, self._body.start
+        self._wheels: Wheels | None = None
+        self._imu: Imu | None = None
+        self._gyro_yaw = 0.0
+        """The gyro's integral since the last wheel reading."""
+
+    def step(self, now: int, inbox: Inbox) -> Outbox:
+        for joints in inbox.get("joints", ()):
+            self._shape = tuple(joints.positions.get(name, 0.0) for name in self._body.joints)
+        outbox: Outbox = []
+        for message in sorted([*inbox.get("imu", ()), *inbox.get("wheels", ())], key=lambda one: one.stamp):
+            if isinstance(message, Imu):
+                self._integrate(message)
+            elif len(message.angles) == len(self._body.plan.wheels) and (odom := self._advance(message)):
+                outbox.append(("odom", odom))
+        return outbox
+
+    def _integrate(self, imu: Imu) -> None:
+        if self._imu is not None and imu.stamp - self._imu.stamp <= GYRO_LIFETIME:
+            self._gyro_yaw += imu.gyro[2] * (imu.stamp - self._imu.stamp) / SECOND
+        self._imu = imu
+
+    def _advance(self, wheels: Wheels) -> Odometry | None:
+        before, self._wheels = self._wheels, wheels
+        if before is None:
+            self._gyro_yaw = 0.0
+            return Odometry(stamp=wheels.stamp)
+        if (dt := (wheels.stamp - before.stamp) / SECOND) <= 0:
+            return None
+        turned = [new - old for new, old in zip(wheels.angles, before.angles, strict=True)]
+        limits = (IMPOSSIBLE * wheel.max_speed * max(dt, 0.1) for wheel in self._body.plan.wheels)
+        if any(abs(angle) > limit for angle, limit in zip(turned, limits, strict=True)):
+            turned = [0.0] * len(turned)
+        forward, left, turn = self._body.motion(self._shape, turned, [0.0] * len(self._shape))[:3].tolist()
+        if self._imu is not None and wheels.stamp - self._imu.stamp <= GYRO_LIFETIME:
+            # The gyro's newest sample may lie a little before or after the wheels'.
+            overhang = self._imu.gyro[2] * (self._imu.stamp - wheels.stamp) / SECOND
+            # A robot that stands still does not drift with its gyro.
+            turn, self._gyro_yaw = (self._gyro_yaw - overhang if any(turned) else 0.0), overhang
+        self._pose = advance(self._pose, forward, left, turn)
+        return Odometry(*self._pose, forward / dt, left / dt, turn / dt, stamp=wheels.stamp)
+
+
+class DeadReckoning(Node):
+    """The pose in the world frame, from the start and odometry alone."""
+
+    reads = {"odom": Odometry}
+    writes = {"pose": Pose}
+    _first: Odometry | None = None
+
+    def step(self, now: int, inbox: Inbox) -> Outbox:
+        if "odom" not in inbox:
+            return []
+        self._first = self._first or inbox["odom"][0]
+        odom = inbox["odom"][-1]
+        travelled = relative(self._first.pose, odom.pose)
+        return [("pose", Pose(*compose(self.setup.start, travelled), stamp=odom.stamp))]

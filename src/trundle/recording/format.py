@@ -1,0 +1,67 @@
+"""What a recording holds. Each message's channel has a role, and a `tick` message closes each tick."""
+
+import platform
+import time
+from importlib.metadata import version
+from typing import Any, Literal, NamedTuple
+
+import msgspec
+
+from trundle.config.setup import Setup
+from trundle.messages.running import Place, RunStatus
+
+PROFILE = "trundle"
+RECORDING_VERSION = 1
+
+Role = Literal["input", "output", "observed", "meta"]
+"""Consumed by the next tick; produced by it; only watched, like `truth`; or the `header` and `result`."""
+
+
+class Entry(NamedTuple):
+    """One recorded message. `time` is when it was handled, in nanoseconds since the run began."""
+
+    topic: str
+    role: Role
+    payload: bytes
+    time: int
+
+
+class Header(msgspec.Struct, frozen=True, kw_only=True):
+    """The first message. `source` is the mission file's text, for people to read: it is never run.
+
+    `began` is the time of day at time zero, in nanoseconds since 1970; `utc_offset` is in seconds.
+    """
+
+    version: int = RECORDING_VERSION
+    setup: Setup
+    outline: list[Place]
+    source: str
+    working_folder: str
+    versions: dict[str, str] = msgspec.field(default_factory=lambda: environment())
+    began: int = msgspec.field(default_factory=time.time_ns)
+    utc_offset: int = msgspec.field(default_factory=lambda: time.localtime().tm_gmtoff)
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """How a run went, and a recording's last message. In simulation every figure comes from `truth`."""
+
+    status: RunStatus
+    reason: str
+    ticks: int
+    mission_time: float
+    wall_time: float
+    distance: float
+    collisions: int | None
+    metrics: dict[str, Any]
+    traceback: str = ""
+    recording: str | None = None
+    interrupted: bool = False
+
+
+def environment() -> dict[str, str]:
+    """All that must be the same for a replay to be exact to the bit."""
+    from llvmlite.binding import get_host_cpu_name
+
+    packages = {name: version(name) for name in ("trundle", "numpy", "numba", "py_trees", "msgspec")}
+    machine = {"cpu": f"{platform.machine()} {get_host_cpu_name()}", "libc": " ".join(platform.libc_ver())}
+    return packages | machine | {"python": platform.python_version()}

@@ -1,0 +1,79 @@
+"""A node as every host drives it: frames in, frames out, through the codec."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from msgspec.structs import replace
+
+from trundle.config.user_code import users_traceback
+from trundle.messages.base import SECOND
+from trundle.messages.codec import MalformedError, Numbering, decode
+from trundle.messages.running import Ending, Frames, Journal, Tick
+from trundle.messages.topics import LATEST_ONLY
+from trundle.node import Node
+
+
+class Hosted:
+    """`dropped` counts frames that are not their topic's type; `missed`, gaps in sequence numbers."""
+
+    def __init__(self, name: str, node: Node) -> None:
+        self.name, self.node = name, node
+        self.numbering = Numbering()
+        self.dropped = self.missed = 0
+        self._latest_only = {topic for topic, kind in node.reads.items() if issubclass(kind, LATEST_ONLY)}
+        self._closed = False
+        self._seqs: dict[str, int] = {}
+        self._silences = [f for f in node.setup.faults if f.target == name and f.kind == "silence"]
+
+    def step(self, now: int, frames: Iterable[tuple[str, bytes]]) -> tuple[Frames, Journal | None]:
+        """What the node publishes, and the journal of the step if it was a tick."""
+        if self._closed:
+            return [], None
+        inbox, consumed = self._decode(frames)
+        began = time.perf_counter_ns()
+        outbox = self.node.step(now, inbox)
+        duration, ticked = time.perf_counter_ns() - began, False
+        outputs: Frames = []
+        for topic, message in outbox:
+            if not isinstance(message, self.node.writes.get(topic, ())):
+                raise TypeError(f"it sent {message!r:.60} on '{topic}', which its `writes` does not declare")
+            if isinstance(message, Tick):
+                message, ticked = replace(message, duration=duration), True
+            outputs.append((topic, self.numbering.pack(topic, message, now)))
+        silenced = any(fault.active(now / SECOND) for fault in self._silences)
+        return [] if silenced else outputs, Journal(consumed, outputs, stamp=now) if ticked else None
+
+    def close(self) -> None:
+        """Close the node, once. Later steps do nothing."""
+        if not self._closed:
+            self._closed = True
+            self.node.close()
+
+    def _decode(self, frames: Iterable[tuple[str, bytes]]) -> tuple[dict[str, list[Any]], Frames]:
+        inbox: dict[str, list[Any]] = {}
+        payloads: dict[str, list[bytes]] = {}
+        for topic, payload in frames:
+            try:
+                message = decode(payload, self.node.reads[topic])
+            except (MalformedError, KeyError):
+                self.dropped += 1
+                continue
+            self.missed += max(message.seq - self._seqs.get(topic, message.seq) - 1, 0)
+            self._seqs[topic] = message.seq
+            if topic in inbox and topic not in self._latest_only:
+                inbox[topic].append(message)
+                payloads[topic].append(payload)
+            else:
+                inbox[topic], payloads[topic] = [message], [payload]
+        return inbox, [(topic, payload) for topic, some in payloads.items() for payload in some]
+
+
+def crash_of(name: str, error: BaseException) -> Ending:
+    """An exception that escaped a node."""
+    return Ending("fault", f"the {name} node raised {type(error).__name__}: {error}", users_traceback(error))
+
+
+def back_off(deaths: int) -> float:
+    """Seconds to wait before restarting a node that has died this many times in a row."""
+    return min(0.25 * 2.0 ** min(deaths - 1, 8), 8.0)

@@ -1,0 +1,1 @@
+"""The live host: one process a node, ZeroMQ between them, in real time."""

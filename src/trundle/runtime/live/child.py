@@ -1,0 +1,70 @@
+"""One node's process, as the supervisor sees it."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from trundle.node import Node
+from trundle.runtime.hosted import back_off
+
+STARTING_PATIENCE = 300.0
+"""Seconds for a process to come up. A first run compiles kernels, which is slow on a small board."""
+STEADY = 10.0
+"""Seconds of life after which a process's earlier deaths are forgotten."""
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+class Child:
+    def __init__(self, name: str, node: Node, folder: Path) -> None:
+        self.name, self.node, self._folder = name, node, folder
+        self.process: subprocess.Popen[bytes] | None = None
+        self.last_words = ""
+        self.ready = False
+        self.dropped = self._deaths = 0
+        self.heard = self.restart_at = self._started = 0.0
+
+    def start(self) -> None:
+        """By exec, in a process group of its own, so that Ctrl-C reaches only the supervisor."""
+        program = [sys.executable, "-P", "-m", "trundle.runtime.live.process"]
+        self.process = subprocess.Popen(
+            [*program, str(self._folder), self.name, str(os.getpid())],
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # a leaf's print() must not end up in --json's output
+            env=_ONE_THREAD | os.environ,
+            process_group=0,
+        )
+        self.ready, self.last_words, self.dropped = False, "", 0
+        self.heard = self._started = time.monotonic()
+
+    def send(self, number: signal.Signals) -> None:
+        if self.process:
+            self.process.send_signal(number)
+
+    def fate(self) -> str:
+        """How the process has ended, or nothing while it lives. A frozen one is killed here."""
+        if self.process is None:
+            return ""
+        silence = time.monotonic() - self.heard
+        if (status := self.process.poll()) is not None:
+            fate = f"was killed by {signal.Signals(-status).name}" if status < 0 else f"ended with status {status}"
+        elif silence > (self.node.patience if self.ready else STARTING_PATIENCE):
+            self.process.kill()
+            self.process.wait()
+            fate = f"froze: no sign of life for {silence:.1f} s"
+        else:
+            return ""
+        self._deaths = 1 if time.monotonic() - self._started > STEADY else self._deaths + 1
+        self.process, self.restart_at = None, time.monotonic() + back_off(self._deaths)
+        return f"the {self.name} process {fate}"
+
+    def wait(self, deadline: float) -> None:
+        """Wait for it to end, and kill it at the deadline."""
+        if self.process:
+            try:
+                self.process.wait(max(deadline - time.monotonic(), 0))
+            except subprocess.TimeoutExpired:
+                self.process.kill()
+                self.process.wait()

@@ -1,0 +1,178 @@
+"""The top process of a live run: it starts the nodes, watches them, records, and leaves nothing behind."""
+
+import os
+import signal
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from trundle.bus.runs import RunFolder
+from trundle.bus.sockets import Publisher, Subscriber
+from trundle.config.setup import Setup
+from trundle.errors import InputError
+from trundle.messages import Message
+from trundle.messages.base import SECOND
+from trundle.messages.codec import MalformedError, Numbering, decode, encode
+from trundle.messages.running import Ending, Event, Health, Journal, Operator
+from trundle.nodes.catalogue import build_nodes
+from trundle.recording.format import Result
+from trundle.runtime.live.child import Child
+from trundle.runtime.live.process import GRACE, HEALTH_PERIOD
+from trundle.runtime.live.wiring import wire
+from trundle.runtime.lockstep import COASTING
+from trundle.runtime.run_log import RunLog
+from trundle.runtime.signals import catching_signals
+
+HEAD_START = 50_000_000
+"""Nanoseconds between announcing time zero and reaching it, in which every process learns of it."""
+
+
+class Supervisor:
+    def __init__(self, setup: Setup, recording: Path | None) -> None:
+        self._setup = setup
+        self._nodes = build_nodes(setup)
+        self.log = RunLog(setup, self._nodes, recording)
+        self._numbering = Numbering()
+        self._next_beat = self._next_drop_report = 0.0
+        self._injections = sorted(_injections(setup), reverse=True)
+
+    def run(self, watch: Callable[[RunLog], None] | None = None) -> Result:
+        """Run to the ending. `watch` is given the log once, when the clock starts."""
+        with catching_signals() as self._caught:
+            self._open()
+            try:
+                if self._start():
+                    self.log.begin()
+                    if watch:
+                        watch(self.log)
+                    self._supervise()
+            finally:
+                self._close()
+                result = self.log.close(interrupted=bool(self._caught))
+        return result
+
+    def _open(self) -> None:
+        self._folder = RunFolder()
+        self._manifest = manifest = wire(self._setup, self._nodes, self._folder)
+        self.log.run_id = manifest.id
+        (self._folder.path / "setup").write_bytes(encode(self._setup))
+        self._folder.announce(manifest)
+        topics = [topic for topic, names in manifest.subscribers.items() if "supervisor" in names]
+        self._publisher = Publisher(manifest.endpoints["supervisor"])
+        self._subscriber = Subscriber("supervisor", manifest.endpoints_for(topics), topics)
+        self._children = {name: Child(name, node, self._folder.path) for name, node in self._nodes.items()}
+
+    def _start(self) -> bool:
+        """Bring every process up, then start the clock."""
+        for child in self._children.values():
+            child.start()
+        while not (all(c.ready for c in self._children.values()) and self._publisher.wait_for(["autonomy"], 0)):
+            self._listen()
+            self._check_on_children()
+            if self.log.ending:
+                return False
+        self._announce(time.monotonic_ns() + HEAD_START)
+        return True
+
+    def _supervise(self) -> None:
+        while self.log.ending is None:
+            self._listen()
+            self._inject_faults()
+            self._check_on_children()
+        order = Operator("stop" if self.log.ending.status == "stopped" else "abort", self.log.ending.reason)
+        self._send("operator", order)
+        rest = time.monotonic() + COASTING
+        while time.monotonic() < rest:
+            self._listen()
+
+    def _close(self) -> None:
+        for child in self._children.values():
+            child.send(signal.SIGTERM)
+            child.send(signal.SIGCONT)
+        deadline = time.monotonic() + GRACE + 0.5
+        for child in self._children.values():
+            child.wait(deadline)
+        try:
+            self._listen()
+        finally:
+            self._subscriber.close()
+            self._publisher.close()
+            self._folder.remove()
+
+    def _listen(self) -> None:
+        if self._caught and self.log.ending is None:
+            self.log.ending = Ending("stopped", f"interrupted by {self._caught[0]}")
+        if time.monotonic() >= self._next_beat and self._manifest.epoch is not None:
+            self._next_beat = time.monotonic() + HEALTH_PERIOD
+            self._send("supervisor", Health("supervisor"))
+        for topic, payload in self._subscriber.receive(0.02):
+            try:
+                self._take(topic, payload)
+            except MalformedError:
+                self.log.dropped_frames += 1
+
+    def _take(self, topic: str, payload: bytes) -> None:
+        if topic == "journal":
+            self.log.add_tick(decode(payload, Journal, limit=2**28))
+        elif topic == "health":
+            self._hear(decode(payload, Health))
+        elif topic == "event" and (event := decode(payload, Event)).kind in ("crash", "refusal"):
+            if event.kind == "refusal" and self._manifest.epoch is None:
+                raise InputError(event.text)
+            self._children[event.source].last_words = event.text
+        else:
+            self.log.observe(topic, payload, self._now())
+
+    def _hear(self, health: Health) -> None:
+        child = self._children[health.source]
+        child.heard, child.ready = time.monotonic(), True
+        if health.dropped > child.dropped and time.monotonic() >= self._next_drop_report:
+            self._next_drop_report = time.monotonic() + 1.0
+            text = f"{child.name} has dropped {health.dropped} malformed or oversized frames"
+            self.log.note(child.name, "dropped", text, self._now())
+        self.log.dropped_frames += max(health.dropped - child.dropped, 0)
+        child.dropped = health.dropped
+
+    def _check_on_children(self) -> None:
+        for child in self._children.values():
+            if fate := child.fate():
+                self._listen()  # for its last words
+                self.log.note(child.name, "death", child.last_words or fate, self._now())
+                if child.node.essential or self._manifest.epoch is None:
+                    reason, _, traceback = (child.last_words or fate).partition("\n")
+                    self.log.ending = self.log.ending or Ending("fault", reason, traceback)
+            elif child.process is None and time.monotonic() >= child.restart_at and not self.log.ending:
+                self.log.note(child.name, "restart", f"restarting the {child.name} process", self._now())
+                child.start()
+                self._announce(self._manifest.epoch)
+
+    def _inject_faults(self) -> None:
+        while self._injections and self._injections[-1][0] <= self._manifest.now() / SECOND:
+            _, text, target, number = self._injections.pop()
+            self.log.note("supervisor", "fault", text, self._now())
+            if number:
+                self._children[target].send(signal.Signals(number))
+
+    def _announce(self, epoch: int | None) -> None:
+        pids = {name: child.process.pid for name, child in self._children.items() if child.process}
+        self._manifest = replace(self._manifest, epoch=epoch, pids={"supervisor": os.getpid(), **pids})
+        self._folder.announce(self._manifest)
+
+    def _now(self) -> int:
+        return max(self._manifest.now(), 1)
+
+    def _send(self, topic: str, message: Message) -> None:
+        self._publisher.send(topic, self._numbering.pack(topic, message, self._now()))
+
+
+def _injections(setup: Setup) -> list[tuple[float, str, str, int]]:
+    """For each fault: when, what to record, and which process gets which signal, if any."""
+    injections = []
+    for fault in setup.faults:
+        signals = {} if fault.target in setup.robot.sensors else {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}
+        injections.append((fault.start, f"injected {fault}", fault.target, int(signals.get(fault.kind, 0))))
+        if signals and fault.kind == "freeze" and fault.length is not None:
+            injections.append((fault.start + fault.length, f"ended {fault}", fault.target, int(signal.SIGCONT)))
+    return injections

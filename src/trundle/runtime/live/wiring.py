@@ -1,0 +1,29 @@
+"""Who publishes and who reads each topic of a live run."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from trundle.bus.runs import Manifest, RunFolder
+from trundle.config.setup import Setup
+from trundle.node import Node
+
+
+def wire(setup: Setup, nodes: Mapping[str, Node], folder: RunFolder) -> Manifest:
+    """The supervisor reads what the autonomy node's journal would not bring to the recording."""
+    publishers = {
+        "operator": ["supervisor", "operator"],
+        "supervisor": ["supervisor"],
+        "journal": ["autonomy"],
+    }
+    publishers |= {topic: [f"input-{topic}"] for topic in setup.robot.inputs}
+    subscribers: dict[str, list[str]] = {}
+    for name, node in nodes.items():
+        for topic in {*node.writes, "health", "event"}:
+            publishers.setdefault(topic, []).append(name)
+        for topic in node.reads:
+            subscribers.setdefault(topic, []).append(name)
+    autonomy = nodes["autonomy"]
+    for topic in publishers.keys() - autonomy.reads.keys() - autonomy.writes.keys():
+        subscribers.setdefault(topic, []).append("supervisor")
+    endpoints = {name: folder.endpoint(name) for names in publishers.values() for name in names}
+    return Manifest(folder.id, Path(setup.mission).stem, publishers, subscribers, endpoints)

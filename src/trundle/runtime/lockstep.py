@@ -1,0 +1,153 @@
+"""The lockstep host: every node in one process, on virtual time, as fast as it can."""
+
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from trundle.config.setup import Setup
+from trundle.messages.base import SECOND, nanoseconds
+from trundle.messages.codec import encode
+from trundle.messages.running import Ending, Frames, Operator
+from trundle.nodes.catalogue import build, build_nodes, node_parts
+from trundle.recording.format import Result
+from trundle.runtime.hosted import Hosted, back_off, crash_of
+from trundle.runtime.run_log import RunLog
+from trundle.runtime.signals import catching_signals
+
+COASTING = 0.75
+"""Seconds for which the world goes on after the ending, so that `truth` shows where the robot came to rest."""
+NEVER = 2**62
+
+
+class _Seat:
+    """A node's place in the schedule."""
+
+    def __init__(self, hosted: Hosted) -> None:
+        self.hosted = hosted
+        self.inbox: Frames = []
+        self.period = nanoseconds(hosted.node.period or 0)
+        self.due = 0 if self.period else NEVER
+        self.answers: Frames | None = None
+        self.free_at = self.deaths = 0
+        self.faults = [fault for fault in hosted.node.setup.faults if fault.target == hosted.name]
+
+
+class Lockstep:
+    def __init__(self, setup: Setup, recording: Path | None = None) -> None:
+        self._setup = setup
+        nodes = build_nodes(setup)
+        self._seats = [_Seat(Hosted(name, node)) for name, node in nodes.items()]
+        self._readers: dict[str, list[_Seat]] = {}
+        for seat in self._seats:
+            seat.hosted.node.prepare()
+            for topic in seat.hosted.node.reads:
+                self._readers.setdefault(topic, []).append(seat)
+        self._consumed = nodes["autonomy"].reads
+        self._faults = sorted(setup.faults, key=lambda fault: -fault.start)
+        self.log = RunLog(setup, nodes, recording)
+        self.now = 0
+
+    def run(self, watch: Callable[[RunLog], None] | None = None) -> Result:
+        """Run to the ending. `watch` is given the log once, when the clock starts."""
+        self.log.begin()
+        try:
+            with catching_signals(twice_is_urgent=True) as caught:
+                if watch:
+                    watch(self.log)
+                while self.log.ending is None:
+                    if caught:
+                        self._end(Ending("stopped", f"interrupted by {caught[0]}"))
+                    self.advance()
+                rest = self.now + nanoseconds(COASTING)
+                while self.now < rest:
+                    self.advance()
+                for seat in self._seats:
+                    self._close(seat)
+        finally:
+            result = self.log.close(interrupted=bool(caught))
+        return result
+
+    def advance(self) -> None:
+        """Step the nodes that are due next."""
+        self.now = now = min(seat.due for seat in self._seats)
+        while self._faults and self._faults[-1].start <= now / SECOND:
+            self.log.note("supervisor", "fault", f"injected {self._faults.pop()}", now)
+        for seat in self._seats:
+            if seat.due <= now:
+                self._turn(seat, now)
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """Deliver a frame to all that read its topic."""
+        for seat in self._readers.get(topic, ()):
+            seat.inbox.append((topic, payload))
+            if not seat.period and seat.answers is None:
+                seat.due = min(seat.due, max(self.now, seat.free_at))
+
+    def _turn(self, seat: _Seat, now: int) -> None:
+        seat.due = now + seat.period if seat.period else NEVER
+        if seat.faults and self._struck(seat, now):
+            return
+        if seat.answers is None:
+            frames, seat.inbox = seat.inbox, []
+            try:
+                seat.answers, journal = seat.hosted.step(now, frames)
+            except Exception as error:
+                self._died(seat, crash_of(seat.hosted.name, error))
+                return
+            seat.deaths = 0
+            if journal:
+                self.log.add_tick(journal)
+            if seat.hosted.node.latency:
+                seat.due, seat.free_at = now + nanoseconds(seat.hosted.node.latency), now
+                return
+        elif seat.period:
+            seat.due = max(seat.free_at + seat.period, now)
+        elif seat.inbox:
+            seat.due = now
+        answers, seat.answers = seat.answers, None
+        self._publish(answers, recorded=seat is self._seats[-1])
+
+    def _publish(self, frames: Iterable[tuple[str, bytes]], recorded: bool) -> None:
+        for topic, payload in frames:
+            self.send(topic, payload)
+            if not recorded and topic not in self._consumed:
+                self.log.observe(topic, payload, self.now)
+
+    def _struck(self, seat: _Seat, now: int) -> bool:
+        """Whether an injected fault keeps the node from its turn."""
+        name, time = seat.hosted.name, now / SECOND
+        for fault in seat.faults:
+            frozen = fault.kind == "freeze" and fault.active(time)
+            if (fault.kind == "kill" and time >= fault.start) or (
+                frozen and time - fault.start > seat.hosted.node.patience
+            ):
+                seat.faults.remove(fault)
+                self._died(seat, Ending("fault", f"the {name} process {'froze' if frozen else 'was killed'}"))
+                return True
+            if frozen:
+                seat.due = min(seat.due, now + nanoseconds(0.05))
+                return True
+        return False
+
+    def _died(self, seat: _Seat, death: Ending) -> None:
+        name = seat.hosted.name
+        self.log.note(name, "death", f"{death.reason}\n{death.traceback}".strip(), self.now)
+        seat.inbox, seat.answers, seat.deaths = [], None, seat.deaths + 1
+        if seat.hosted.node.essential:
+            self._close(seat)
+            self._end(death)
+            return
+        seat.hosted = Hosted(name, build(node_parts(self._setup)[name], self._setup))
+        seat.hosted.node.prepare()
+        seat.due = seat.free_at = self.now + nanoseconds(back_off(seat.deaths))
+        self.log.note(name, "restart", f"restarting the {name} process", self.now)
+
+    def _end(self, ending: Ending) -> None:
+        self.log.ending = self.log.ending or ending
+        order = Operator("stop" if ending.status == "stopped" else "abort", ending.reason, stamp=self.now)
+        self.send("operator", encode(order))
+
+    def _close(self, seat: _Seat) -> None:
+        try:
+            seat.hosted.close()
+        except Exception as error:
+            self.log.note(seat.hosted.name, "death", crash_of(seat.hosted.name, error).reason, self.now)

@@ -1,0 +1,137 @@
+"""From what a user names to a checked `Setup`. Nothing moves until this has passed."""
+
+from collections.abc import Iterable, Mapping
+from math import isfinite
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from trundle.body import Body
+from trundle.config.document import Document
+from trundle.config.faults import parse_fault
+from trundle.config.files import BUILT_IN, find
+from trundle.config.robot import load_robot
+from trundle.config.setup import Setup
+from trundle.config.values import coerce
+from trundle.config.world import World, load_world
+from trundle.errors import InputError, suggest
+from trundle.geometry.poses import ORIGIN, Pose2D, transform
+from trundle.messages.codec import encode
+from trundle.nodes.catalogue import build, node_parts, outside_topics
+from trundle.sim.scene import Scene
+from trundle.trees.mission import Mission
+
+Name = str | Path
+
+
+def plan(
+    mission: Name,
+    *,
+    robot: Name | None = None,
+    world: Name | None = None,
+    start: Pose2D | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    duration: float | None = None,
+    faults: Iterable[str] = (),
+    live: bool = False,
+) -> Setup:
+    """The robot defaults to the mission's, and the world to the mission's or else the robot's."""
+    if duration is not None and not (isfinite(duration) and duration > 0):
+        raise InputError(f"the duration is {duration}", "Give a number of seconds above 0.")
+    if not 0 <= seed < 2**63:
+        raise InputError(f"the seed is {seed}", "Give a whole number, 0 or more.")
+    loaded = Mission(mission)
+    setup = with_robot(loaded.reference, robot or _default(loaded, "robot", loaded.robot))
+    if world is None:
+        world = _default(loaded, "world", loaded.world) if loaded.world else setup.robot.world
+    setup, document = in_world(setup, world, start)
+    setup = replace(
+        setup,
+        parameters=storable(parameters or {}),
+        seed=seed,
+        duration=duration,
+        faults=[parse_fault(text, setup.robot.sensors, node_parts(setup)) for text in faults],
+        live=live,
+    )
+    build(node_parts(setup)["autonomy"], setup)
+    require_free_start(setup, document, given=start is not None)
+    return setup
+
+
+def with_robot(setup: Setup | str, name: Name) -> Setup:
+    """A set-up, or a new one for a mission, with a robot whose estimators, nodes and inputs are checked."""
+    robot, document = load_robot(name)
+    folder = document.path.absolute().parent
+    if isinstance(setup, str):
+        setup = Setup(mission=setup, robot=robot, world=World(), start=ORIGIN)
+    setup = replace(setup, robot=robot, robot_folder="" if folder.is_relative_to(BUILT_IN) else str(folder))
+    _check_parts(setup, document)
+    return setup
+
+
+def in_world(setup: Setup, name: Name, start: Pose2D | str | None) -> tuple[Setup, Document]:
+    """`setup` in a world, at `start` or else at the world's own."""
+    world, grid, document = load_world(name)
+    if start is None and world.start is None and grid is not None:
+        raise InputError("a map does not say where the robot starts", "Add --start X,Y,YAW.", document.path)
+    pose = (world.start or ORIGIN) if start is None else parse_start(start)
+    return replace(setup, world=world, grid=grid, start=pose), document
+
+
+def parse_start(start: Pose2D | str) -> Pose2D:
+    try:
+        pose: Pose2D = coerce(start, Pose2D)
+    except ValueError as error:
+        raise InputError(f"the start is wrong: {error}", "Write X,Y,YAW in metres and radians.") from None
+    if max(map(abs, pose)) > 1e9:
+        raise InputError("the start is too far away", "Write X,Y,YAW in metres and radians.")
+    return pose
+
+
+def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters that can cross to another process and into a recording."""
+    try:
+        encode(dict(parameters))
+    except (TypeError, OverflowError) as error:
+        raise InputError(f"a parameter cannot be recorded: {error}", "Use numbers, text, lists and dicts.") from None
+    return dict(parameters)
+
+
+def require_free_start(setup: Setup, document: Document, given: bool) -> None:
+    scene, body = Scene(setup.world, setup.grid), Body(setup.robot.body)
+    gap = scene.clearance(transform(setup.start, body.outline(body.start)), 1.0)
+    if gap > setup.robot.simulation.contact and not scene.encloses(setup.start[:2]):
+        return
+    where = ",".join(f"{value:g}" for value in setup.start)
+    cause = f"at the start {where} the robot is inside a wall, an obstacle or unmapped space"
+    cure = f"Move the start: '{setup.robot.name}' reaches {body.radius(body.start):.2f} m from its centre."
+    raise InputError(cause, cure, document.path) if given else document.error(("start",), cause, cure)
+
+
+def _check_parts(setup: Setup, document: Document) -> None:
+    """Refuse estimators and nodes that cannot be built, or that read what nothing provides."""
+    with document.blaming("inputs"):
+        provided = {*setup.robot.sensors, *outside_topics(setup)}
+    built = {}
+    for table, parts in (("nodes", setup.robot.nodes), ("estimators", setup.robot.estimators)):
+        for name, part in parts.items():
+            with document.blaming(table, name):
+                built[table, name] = build(part, setup)
+            provided |= built[table, name].writes.keys()
+    for (table, name), node in built.items():
+        for topic in node.reads:
+            # A node may also read what leaves write, which depends on the mission.
+            if topic == "truth" or (table == "estimators" and topic not in provided):
+                cause = f"'{name}' reads '{topic}', which the robot does not provide"
+                raise document.error((table, name), cause, suggest(topic, provided))
+
+
+def _default(mission: Mission, kind: str, name: str) -> Path:
+    """A robot or world that the mission file names, counting from that file."""
+    try:
+        return find(kind, name, mission.path)
+    except InputError as error:
+        first = error.problems[0]
+        raise InputError(f"{kind.upper()} = '{name}': {first.cause}", first.cure, mission.path) from None

@@ -1,0 +1,157 @@
+"""The replay host: the autonomy node alone, fed on each tick the inputs that the recorded tick consumed."""
+
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+from msgspec.structs import replace
+
+from trundle.config.setup import Setup
+from trundle.errors import InputError, log
+from trundle.geometry.poses import Pose2D
+from trundle.messages.base import SECOND
+from trundle.messages.running import Ending, Frames
+from trundle.nodes.autonomy import Autonomy
+from trundle.recording.format import Header, environment
+from trundle.recording.reader import Recording
+from trundle.runtime.difference import TOLERANCE, Comparison, Difference
+from trundle.runtime.hosted import Hosted, crash_of
+from trundle.runtime.planning import Name, in_world, parse_start, storable, with_robot
+from trundle.runtime.run_log import RunLog
+from trundle.trees.mission import Mission, built_in_missions
+
+
+class Replayed(msgspec.Struct, frozen=True, kw_only=True):
+    """`tolerance` is 0 where the versions and the CPU are those of the recording."""
+
+    ticks: int
+    identical: bool
+    first_difference: Difference | None
+    mission_time: float
+    wall_time: float
+    tolerance: float
+
+
+def replay(
+    recording: Name,
+    *,
+    mission: Name | None = None,
+    robot: Name | None = None,
+    world: Name | None = None,
+    start: Pose2D | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    record: Path | None = None,
+) -> Replayed:
+    """Whatever is not given is the recording's own."""
+    source = Recording(recording)
+    if record is not None and record.exists() and record.samefile(source.path):
+        raise InputError("a replay cannot be recorded over its own source", "Choose another name.", record)
+    setup = _setup(source, mission, robot, world, start, parameters or {})
+    autonomy = Autonomy(setup)
+    autonomy.prepare()
+    tolerance = 0.0 if source.header.versions == environment() else TOLERANCE
+    comparison = Comparison(source.header.outline, autonomy.tree.outline, tolerance)
+    run_log = RunLog(setup, {"autonomy": autonomy}, record)
+    began = time.monotonic()
+    run_log.begin()
+    try:
+        difference = _play(source, Hosted("autonomy", autonomy), comparison, run_log)
+    finally:
+        run_log.ending = run_log.ending or Ending("stopped", "the recording ended")
+        result = run_log.close()
+    return Replayed(
+        ticks=result.ticks,
+        identical=difference is None,
+        first_difference=difference,
+        mission_time=result.mission_time,
+        wall_time=time.monotonic() - began,
+        tolerance=tolerance,
+    )
+
+
+def _play(source: Recording, hosted: Hosted, comparison: Comparison, run_log: RunLog) -> Difference | None:
+    difference = None
+    inputs: Frames = []
+    outputs: Frames = []
+    for topic, role, payload, now in source.entries():
+        if role == "input":
+            inputs.append((topic, payload))
+        elif role == "observed":
+            run_log.observe(topic, payload, now)
+        elif role == "output":
+            outputs.append((topic, payload))
+        if topic != "tick":
+            continue
+        try:
+            _, journal = hosted.step(now, [frame for frame in inputs if frame[0] in hosted.node.reads])
+        except Exception as error:
+            run_log.ending = crash_of("autonomy", error)
+            log.warning(f"{run_log.ending.reason}\n{run_log.ending.traceback}".strip())
+            ticks = run_log.tick.index + 1 if run_log.tick else 0
+            return difference or Difference(ticks, now / SECOND, None, "the ending", "not reached", "fault")
+        if journal is None:
+            break
+        run_log.add_tick(journal)
+        difference = difference or comparison.first_difference(outputs, journal.outputs)
+        inputs, outputs = [], []
+    hosted.close()
+    return difference
+
+
+def _setup(
+    source: Recording,
+    mission: Name | None,
+    robot: Name | None,
+    world: Name | None,
+    start: Pose2D | str | None,
+    parameters: Mapping[str, Any],
+) -> Setup:
+    # Injected faults are in the recorded inputs already.
+    setup = replace(source.header.setup, faults=[])
+    loaded = Mission(mission or _recorded_mission(source))
+    inherited = {name: value for name, value in setup.parameters.items() if name in loaded.parameters}
+    setup = replace(setup, mission=loaded.reference, parameters=inherited | storable(parameters))
+    setup = with_robot(setup, robot) if robot else replace(setup, robot_folder=_recorded_folder(source))
+    if world:
+        return in_world(setup, world, setup.start if start is None else start)[0]
+    return setup if start is None else replace(setup, start=parse_start(start))
+
+
+def _trusted(header: Header, recorded: str) -> Path | None:
+    """A path that a recording names, if it exists under the working directory, where the project may have moved."""
+    path, here = Path(recorded), Path.cwd().resolve()
+    moved = [here / path.relative_to(header.working_folder)] if path.is_relative_to(header.working_folder) else []
+    return next((one for one in (*moved, path) if one.exists() and one.resolve().is_relative_to(here)), None)
+
+
+def _recorded_mission(source: Recording) -> Name:
+    name = source.header.setup.mission
+    if name in built_in_missions():
+        return name
+    if path := _trusted(source.header, name):
+        return path
+    cure = "Code is loaded unasked only from under the working directory. Name the file with --mission."
+    raise InputError(f"the recording's mission is {name}, which is not here", cure, source.path)
+
+
+def _recorded_folder(source: Recording) -> str:
+    """The folder of the robot's own modules, which must all lie under the working directory."""
+    robot = source.header.setup.robot
+    references = [part.kind for part in (*robot.estimators.values(), *robot.nodes.values())]
+    references += [one.message for one in robot.inputs.values()]
+    modules = [reference.partition(":")[0] for reference in references if ":" in reference]
+    if not modules:
+        return ""
+    folder = _trusted(source.header, source.header.setup.robot_folder)
+    for module in modules:
+        stem = module.partition(".")[0]
+        if not (
+            folder
+            and stem.isidentifier()
+            and any((folder / name).is_file() for name in (f"{stem}.py", f"{stem}/__init__.py"))
+        ):
+            cure = "Code is loaded unasked only from under the working directory. Name the file with --robot."
+            raise InputError(f"the recording's robot uses the module '{module}', which is not here", cure, source.path)
+    return str(folder)

@@ -1,0 +1,109 @@
+"""Where every host sends what happens: on to the recording, the scores and whoever is watching."""
+
+import time
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import cast
+
+from trundle.config.files import read_text
+from trundle.config.setup import Setup
+from trundle.messages import Message
+from trundle.messages.base import SECOND
+from trundle.messages.codec import MalformedError, Numbering, decode
+from trundle.messages.running import Ending, Event, Journal, Tick
+from trundle.messages.topics import TOPICS
+from trundle.node import Node
+from trundle.nodes.autonomy import Autonomy
+from trundle.recording.format import Entry, Header, Result
+from trundle.recording.writer import Recorder
+from trundle.runtime.metrics import scores_for
+from trundle.trees.mission import mission_file
+
+
+class RunLog:
+    """`states` holds each behaviour's last status and reason, by its place in `outline`."""
+
+    def __init__(self, setup: Setup, nodes: Mapping[str, Node], recording: Path | None) -> None:
+        self.setup, self.recording = setup, recording
+        self.outline = cast(Autonomy, nodes["autonomy"]).tree.outline
+        self.states = [("", "")] * len(self.outline)
+        self.tick: Tick | None = None
+        self.events: deque[Event] = deque(maxlen=50)
+        self.ending: Ending | None = None
+        self.run_id = ""
+        self.dropped_frames = 0
+        self._types: dict[str, type[Message]] = {name: topic.message for name, topic in TOPICS.items()}
+        for node in nodes.values():
+            self._types |= {**node.reads, **node.writes}
+        self._scores = scores_for(setup, {topic for node in nodes.values() for topic in node.writes})
+        self._readers = {
+            topic: [s for s in self._scores if topic in s.topics] for s in self._scores for topic in s.topics
+        }
+        self._numbering = Numbering()
+        self._recorder: Recorder | None = None
+        self._began = time.monotonic()
+
+    def begin(self) -> None:
+        """Time zero."""
+        self._began = time.monotonic()
+        if self.recording:
+            source = read_text(mission_file(self.setup.mission))
+            header = Header(setup=self.setup, outline=self.outline, source=source, working_folder=str(Path.cwd()))
+            self._recorder = Recorder(self.recording, header, self._types)
+
+    def add_tick(self, journal: Journal) -> None:
+        now = journal.stamp
+        if self._recorder:
+            inputs = [Entry(topic, "input", payload, now) for topic, payload in journal.inputs]
+            self._recorder.put(inputs + [Entry(topic, "output", payload, now) for topic, payload in journal.outputs])
+        for topic, payload in (*journal.inputs, *journal.outputs):
+            if topic in self._readers:
+                self._score(topic, payload)
+        self.tick = decode(journal.outputs[-1][1], Tick)
+        for number, status, reason in self.tick.changes:
+            self.states[number] = (status, reason)
+        self.ending = self.ending or self.tick.ending
+
+    def observe(self, topic: str, payload: bytes, now: int) -> None:
+        """A message that no tick consumes, such as `truth`."""
+        if self._recorder:
+            self._recorder.put([Entry(topic, "observed", payload, now)])
+        if topic == "event":
+            with suppress(MalformedError):
+                self.events.append(decode(payload, Event))
+        elif topic in self._readers:
+            self._score(topic, payload)
+
+    def note(self, source: str, kind: str, text: str, now: int) -> None:
+        """An event that the host itself saw."""
+        self.observe("event", self._numbering.pack("event", Event(source, kind, text), now), now)
+
+    def close(self, interrupted: bool = False) -> Result:
+        ending = self.ending or Ending("fault", "the run broke off")
+        self.states = [("HALTED", "halted") if state[0] == "RUNNING" else state for state in self.states]
+        metrics = {name: value for score in self._scores for name, value in score.metrics().items()}
+        if self.setup.live:
+            metrics["dropped_frames"] = self.dropped_frames
+        result = Result(
+            status=ending.status,
+            reason=ending.reason,
+            ticks=self.tick.index + 1 if self.tick else 0,
+            mission_time=self.tick.stamp / SECOND if self.tick else 0.0,
+            wall_time=time.monotonic() - self._began,
+            distance=metrics.get("distance", 0.0),
+            collisions=int(metrics["collisions"]) if "collisions" in metrics else None,
+            metrics=metrics,
+            traceback=ending.traceback,
+            recording=str(self.recording) if self._recorder else None,
+            interrupted=interrupted,
+        )
+        if self._recorder:
+            self._recorder.close(result)
+        return result
+
+    def _score(self, topic: str, payload: bytes) -> None:
+        message = decode(payload, self._types[topic])
+        for score in self._readers[topic]:
+            score.observe(topic, message)

@@ -1,0 +1,58 @@
+"""The one wrapper round every sensor: its rate, its delay, its drop-outs, and injected faults."""
+
+from collections import deque
+from collections.abc import Iterator
+from math import nan
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from trundle.config.faults import Fault
+from trundle.messages import Message
+from trundle.messages.base import nanoseconds
+from trundle.sim.motion import State
+from trundle.sim.sensors import Model
+
+BACKLOG = 1.0
+"""Seconds by which a `delay` fault holds readings back."""
+
+
+class Feed:
+    def __init__(self, model: Model[Any], faults: list[Fault]) -> None:
+        self._model, self._faults = model, faults
+        self._samples = 0
+        self._on_the_way: deque[tuple[float, Message]] = deque()
+        self._delivered: Message | None = None
+
+    def deliver(self, before: State, state: State) -> Iterator[Message]:
+        """The readings that arrive between two states."""
+        spec = self._model.spec
+        while (time := self._samples / spec.rate) <= state.time + 1e-9:
+            self._samples += 1
+            # A stamp of 0 would mean "not stamped".
+            reading = self._model.measure(state.rewound(before, time), max(nanoseconds(time), 1))
+            if not (spec.dropout and self._model.random.random() < spec.dropout):
+                self._on_the_way.append((time + spec.delay, reading))
+        active = {fault.kind for fault in self._faults if fault.active(state.time)}
+        due = state.time + 1e-9 - (BACKLOG if "delay" in active else 0.0)
+        while self._on_the_way and self._on_the_way[0][0] <= due:
+            _, reading = self._on_the_way.popleft()
+            if "freeze" not in active:
+                self._delivered = reading
+            if self._delivered is not None and "silence" not in active:
+                yield _spoil(self._delivered) if "nan" in active else self._delivered
+
+
+def _spoil(value: Any) -> Any:
+    """The same, with NaN for every real number."""
+    if isinstance(value, Message):
+        spoiled = {name: _spoil(item) for name, item in msgspec.structs.asdict(value).items()}
+        return msgspec.structs.replace(value, **spoiled)
+    if isinstance(value, dict):
+        return {key: _spoil(item) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_spoil, value))
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.full_like(value, nan)
+    return nan if isinstance(value, float) else value

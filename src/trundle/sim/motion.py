@@ -1,0 +1,95 @@
+"""The robot's true motion: motors lag, wheels slip, and contact stops it."""
+
+from collections.abc import Sequence
+from math import exp, hypot
+from typing import NamedTuple
+
+import numpy as np
+
+from trundle.body import Body
+from trundle.body.body import Shape
+from trundle.config.robot import Robot
+from trundle.geometry.poses import Floats, Pose2D, advance, relative, transform
+from trundle.sim.scene import Scene
+
+CLEARANCE_RANGE = 1.0
+RELEASE = 0.005
+"""Metres by which the robot must come free before another touch counts as a new collision."""
+
+
+class State(NamedTuple):
+    """The truth at one time. `velocity` and `acceleration` are means over the step that led to it."""
+
+    time: float
+    pose: Pose2D
+    shape: Shape
+    wheel_angles: Floats
+    velocity: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    acceleration: tuple[float, float] = (0.0, 0.0)
+
+    def rewound(self, before: "State", time: float) -> "State":
+        """The state at a time between an earlier one's and this one's."""
+        if time >= self.time - 1e-9:
+            return self
+        share = (time - before.time) / (self.time - before.time)
+        pose = advance(before.pose, *(share * part for part in relative(before.pose, self.pose)))
+        shape = tuple(old + share * (new - old) for old, new in zip(before.shape, self.shape, strict=True))
+        angles = before.wheel_angles + share * (self.wheel_angles - before.wheel_angles)
+        return State(time, pose, shape, angles, self.velocity, self.acceleration)
+
+
+class Motion:
+    """The encoders count what the motors do, so they miss the wheels' gain, noise and slip."""
+
+    def __init__(self, robot: Robot, scene: Scene, start: Pose2D, random: np.random.Generator) -> None:
+        self._physics, self._scene, self._random = robot.simulation, scene, random
+        self._body = Body(robot.body)
+        wheels = robot.body.wheels
+        self._top_speeds = np.array([wheel.max_speed for wheel in wheels])
+        self._dead_bands = np.array([self._physics.dead_band / wheel.radius for wheel in wheels])
+        self._gains = random.normal(1.0, self._physics.wheel_gain, len(wheels))
+        self._sideways_grip = min(float(random.normal(*self._physics.sideways_grip)), 1.0)
+        self._turning_grip = min(float(random.normal(*self._physics.turning_grip)), 1.0)
+        self._speeds = np.zeros(len(wheels))
+        self.state = State(0.0, start, self._body.start, np.zeros(len(wheels)))
+        self.clearance = self._clearance(start, self._body.start)
+        self.distance, self.collisions, self._touching = 0.0, 0, False
+
+    def advance(self, time: float, wheel_speeds: Floats, joint_rates: Sequence[float]) -> None:
+        """Move on to `time` under constant commands."""
+        state, dt = self.state, time - self.state.time
+        turning = self._spin_up(wheel_speeds, dt)
+        rolling = turning * self._gains * self._random.normal(1.0, self._physics.wheel_noise, len(turning))
+        vx, vy, omega, *rates = self._body.motion(state.shape, rolling.tolist(), joint_rates).tolist()
+        vy, omega = vy * self._sideways_grip, omega * self._turning_grip
+        pose = advance(state.pose, vx * dt, vy * dt, omega * dt)
+        shape = tuple(
+            min(max(position + rate * dt, joint.range[0]), joint.range[1])
+            for position, rate, joint in zip(state.shape, rates, self._body.plan.joints.values(), strict=True)
+        )
+        self._scene.set_time(time)
+        self.clearance = self._clearance(pose, shape)
+        if self.clearance <= self._physics.contact:
+            self.collisions += not self._touching
+            self._touching = True
+            if self.clearance <= (staying := self._clearance(state.pose, state.shape)):
+                pose, self.clearance, vx, vy, omega = state.pose, staying, 0.0, 0.0, 0.0
+                shape = shape if self._body.rigid else state.shape
+        elif self.clearance > self._physics.contact + RELEASE:
+            self._touching = False
+        self.distance += hypot(vx, vy) * dt
+        old_vx, old_vy, _ = state.velocity
+        acceleration = ((vx - old_vx) / dt - omega * vy, (vy - old_vy) / dt + omega * vx)
+        self.state = State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega), acceleration)
+
+    def _spin_up(self, wanted: Floats, dt: float) -> Floats:
+        """Each motor's mean speed over the step, through a first-order lag."""
+        target = np.minimum(np.maximum(wanted, -self._top_speeds), self._top_speeds)
+        target[abs(target) < self._dead_bands] = 0.0
+        lag = max(self._physics.motor_lag, 1e-9)
+        kept, shortfall = exp(-dt / lag), self._speeds - target
+        self._speeds = target + shortfall * kept
+        return target + shortfall * (lag / dt * (1 - kept))
+
+    def _clearance(self, pose: Pose2D, shape: Shape) -> float:
+        return self._scene.clearance(transform(pose, self._body.outline(shape)), CLEARANCE_RANGE)

@@ -1,0 +1,56 @@
+"""One simulated robot in one world, all from one seed."""
+
+import zlib
+from collections.abc import Mapping
+
+import numpy as np
+
+from trundle.config.setup import Setup
+from trundle.geometry.poses import Floats
+from trundle.messages import Message, Truth
+from trundle.messages.base import nanoseconds
+from trundle.sim.feed import Feed
+from trundle.sim.motion import Motion
+from trundle.sim.scene import Scene
+from trundle.sim.sensors import MODELS
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    """A part's own random numbers, so that adding one part changes nothing for the others."""
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+
+class Simulation:
+    def __init__(self, setup: Setup) -> None:
+        robot = self._robot = setup.robot
+        self.scene = Scene(setup.world, setup.grid)
+        x, y, yaw = stream(setup.seed, "start").normal(setup.start, setup.start_spread).tolist()
+        self.motion = Motion(robot, self.scene, (x, y, yaw), stream(setup.seed, "motion"))
+        self._feeds = {
+            topic: Feed(
+                MODELS[type(spec)](spec, robot, self.scene, stream(setup.seed, topic)),
+                [fault for fault in setup.faults if fault.target == topic],
+            )
+            for topic, spec in robot.sensors.items()
+        }
+
+    def advance(self, time: float, wheel_speeds: Floats, levels: Mapping[str, float]) -> list[tuple[str, Message]]:
+        """Move on to `time`. `levels` holds the tools' settings and the joints' rates."""
+        motion, before = self.motion, self.motion.state
+        joints = self._robot.body.joints
+        if time > before.time:
+            rates = [levels.get(name, 0.0) if joint.motor else 0.0 for name, joint in joints.items()]
+            motion.advance(time, wheel_speeds, rates)
+        state = motion.state
+        truth = Truth(
+            *state.pose,
+            *state.velocity,
+            motion.clearance,
+            motion.distance,
+            motion.collisions,
+            dict(zip(joints, state.shape, strict=True)),
+            {name: levels.get(name, 0.0) for name in self._robot.channels},
+            stamp=max(nanoseconds(time), 1),
+        )
+        readings = [(topic, one) for topic, feed in self._feeds.items() for one in feed.deliver(before, state)]
+        return [*readings, ("truth", truth)]

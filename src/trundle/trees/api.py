@@ -1,0 +1,61 @@
+"""The tree-building names that `trundle` exports."""
+
+from py_trees.behaviour import Behaviour
+
+from trundle.trees.branching import IfThenElse, WhileDoElse
+from trundle.trees.composites import (
+    Fallback,
+    ReactiveFallback,
+    ReactiveSequence,
+    Sequence,
+    SequenceWithMemory,
+)
+from trundle.trees.decorators import (
+    ForceFailure,
+    ForceSuccess,
+    Holding,
+    Inverter,
+    KeepRunningUntilFailure,
+    Repeat,
+    RetryUntilSuccessful,
+    RunOnce,
+)
+from trundle.trees.fields import Key, Output, Port, drives, output, port, progress, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.parallel import Parallel, ParallelAll
+from trundle.trees.status import Status
+from trundle.trees.timed import Delay, Timeout
+
+__all__ = [
+    "Behaviour",
+    "Delay",
+    "Fallback",
+    "ForceFailure",
+    "ForceSuccess",
+    "Holding",
+    "IfThenElse",
+    "Inverter",
+    "KeepRunningUntilFailure",
+    "Key",
+    "Leaf",
+    "Output",
+    "Parallel",
+    "ParallelAll",
+    "Port",
+    "ReactiveFallback",
+    "ReactiveSequence",
+    "Repeat",
+    "RetryUntilSuccessful",
+    "RunOnce",
+    "Sequence",
+    "SequenceWithMemory",
+    "Status",
+    "Timeout",
+    "WhileDoElse",
+    "drives",
+    "output",
+    "port",
+    "progress",
+    "reads",
+    "writes",
+]

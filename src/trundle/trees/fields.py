@@ -1,0 +1,211 @@
+"""What a behaviour declares: ports, inputs, channels, topics that it writes, and progress."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import dataclass
+from functools import cached_property
+from inspect import get_annotations
+from numbers import Real
+from sys import modules
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, get_origin, overload
+
+from trundle.config.schema import alternatives
+from trundle.config.values import coerce
+from trundle.messages import Message
+
+T = TypeVar("T")
+
+REQUIRED: Any = type("Required", (), {"__repr__": lambda _: "required"})()
+
+
+@dataclass(frozen=True)
+class Key:
+    """A blackboard key, given in place of a port's value. The text "{name}" means the same."""
+
+    name: str
+
+    def __str__(self) -> str:
+        return f"{{{self.name}}}"
+
+
+def as_key(value: Any) -> Key | None:
+    """The key that a port's value names, if it names one."""
+    if isinstance(value, str) and (text := value.strip()).startswith("{") and text.endswith("}"):
+        return Key(text[1:-1].strip())
+    return value if isinstance(value, Key) else None
+
+
+class Field:
+    """A declaration in a behaviour's class body."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.owner, self.name = owner, name
+
+    @cached_property
+    def kind(self) -> Any:
+        """The annotated type, without `Port[...]` round it."""
+        hint = get_annotations(self.owner).get(self.name, Any)
+        if isinstance(hint, str):
+            try:  # as `typing.get_type_hints` does, but for this one name
+                hint = eval(hint, vars(modules[self.owner.__module__]))
+            except (NameError, KeyError):
+                return Any
+        if get_origin(hint) in (Port, Output):
+            return get_args(hint)[0]
+        return Any if hint in (Port, Output) else hint
+
+    @cached_property
+    def message(self) -> type[Message] | None:
+        """The annotated message class, if there is one."""
+        kinds = alternatives(self.kind)
+        return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Message)), None)
+
+
+class Port(Field, Generic[T]):
+    """A behaviour's parameter: a value, or a `Key` that is read from the blackboard on each use."""
+
+    def __init__(self, default: Any, unit: str, doc: str, low: float | None, high: float | None) -> None:
+        self.default, self.unit, self.doc, self.low, self.high = default, unit, doc, low, high
+
+    def accept(self, value: Any) -> Any:
+        """`value` as this port's type, or a ValueError."""
+        value = coerce(value, self.kind)
+        if isinstance(value, int | float):
+            if self.low is not None and value < self.low:
+                raise ValueError(f"{value:g} is under the least allowed, {self.low:g}")
+            if self.high is not None and value > self.high:
+                raise ValueError(f"{value:g} is over the most allowed, {self.high:g}")
+        return value
+
+    @overload
+    def __get__(self, behaviour: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, behaviour: object, owner: type) -> T: ...
+    def __get__(self, behaviour: Any, owner: type) -> Any:
+        # A plain value lives on the instance and hides this descriptor, so only keys come here.
+        if behaviour is None:
+            return self
+        if (key := behaviour._keys.get(self.name)) is None:
+            raise AttributeError(f"the port '{self.name}' has no usable value")
+        if key.name not in behaviour._board:
+            if self.default is REQUIRED:
+                raise LookupError(f"the port '{self.name}' reads {key}, which has not been written")
+            return self.default
+        try:
+            return self.accept(behaviour._board[key.name])
+        except ValueError as error:
+            raise ValueError(f"the port '{self.name}' reads {key}: {error}") from None
+
+    if TYPE_CHECKING:
+
+        def __set__(self, behaviour: object, value: T | Key) -> None: ...
+
+
+class Output(Field, Generic[T]):
+    """A result. Assigning to it writes the blackboard, under the `Key` given or else its own name."""
+
+    def __init__(self, unit: str, doc: str) -> None:
+        self.unit, self.doc = unit, doc
+
+    @overload
+    def __get__(self, behaviour: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, behaviour: object, owner: type) -> T: ...
+    def __get__(self, behaviour: Any, owner: type) -> Any:
+        if behaviour is None:
+            return self
+        try:
+            return behaviour._board[behaviour._keys[self.name].name]
+        except KeyError:
+            raise AttributeError(f"the output '{self.name}' has not been written") from None
+
+    def __set__(self, behaviour: Any, value: T | Key) -> None:
+        behaviour._board[behaviour._keys[self.name].name] = value
+
+
+class Wire(Field):
+    """A tie to a topic or channel. Its name may hold a port's value, as in "{sensor}"."""
+
+    def __init__(self, target: str) -> None:
+        self.target = target
+
+
+class Reads(Wire):
+    def __init__(self, target: str, max_age: float | None, optional: bool) -> None:
+        super().__init__(target)
+        self.max_age, self._optional = max_age, optional
+
+    @property
+    def optional(self) -> bool:
+        return self._optional or type(None) in alternatives(self.kind)
+
+
+class Drives(Wire):
+    def __get__(self, leaf: Any, owner: type) -> Any:
+        return self if leaf is None else leaf._requests.get(leaf._targets[self.name])
+
+    def __set__(self, leaf: Any, value: Any) -> None:
+        channel = leaf._targets[self.name]
+        if self.message is not None:
+            if not isinstance(value, self.message):
+                raise TypeError(f"the channel '{channel}' takes a {self.message.__name__}, not {value!r:.60}")
+        elif self.kind is bool and value in (True, False):
+            value = bool(value)
+        elif self.kind is not bool and isinstance(value, Real):
+            value = float(value)
+        elif self.kind in (bool, float):
+            raise TypeError(f"the channel '{channel}' takes a {self.kind.__name__}, not {value!r:.60}")
+        leaf._requests[channel] = value
+
+
+class Writes(Wire):
+    def __set__(self, leaf: Any, message: Message) -> None:
+        if self.message is None or not isinstance(message, self.message):
+            raise TypeError(f"'{self.name}' takes the message type that it is annotated with, not {message!r:.60}")
+        leaf._context.written.append((leaf._targets[self.name], message))
+
+
+class Progress(Field):
+    def __init__(self, fresh: Callable[[], Any]) -> None:
+        self.fresh = fresh
+
+
+def port(
+    default: Any = REQUIRED,
+    *,
+    unit: str = "",
+    doc: str = "",
+    min: float | None = None,
+    max: float | None = None,
+) -> Any:
+    """Declare a parameter, annotated `Port[type]`."""
+    return Port(default, unit, doc, min, max)
+
+
+def output(*, unit: str = "", doc: str = "") -> Any:
+    """Declare a result, annotated `Output[type]`."""
+    return Output(unit, doc)
+
+
+def reads(topic: str, *, max_age: float | None = None, optional: bool = False, init: Literal[False] = False) -> Any:
+    """Declare an input: the topic's newest message, if it is no older than `max_age` seconds.
+
+    The default age is the robot file's. A stale input holds the tree, unless it is `optional` or
+    annotated `... | None`: then it reads as None.
+    """
+    return Reads(topic, max_age, optional)
+
+
+def drives(channel: str, *, init: Literal[False] = False) -> Any:
+    """Declare a channel. Assigning to the field requests a value, for this tick alone."""
+    return Drives(channel)
+
+
+def writes(topic: str, *, init: Literal[False] = False) -> Any:
+    """Declare a topic. Assigning a message to the field publishes and records it."""
+    return Writes(topic)
+
+
+def progress(default: Any = None, *, init: Literal[False] = False) -> Any:
+    """Declare state that survives a halt, and goes back to a copy of `default` when the leaf finishes."""
+    return Progress(lambda: deepcopy(default))

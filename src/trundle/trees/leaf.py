@@ -1,0 +1,27 @@
+"""The class that users' leaves derive from."""
+
+from typing import TYPE_CHECKING, dataclass_transform
+
+from trundle.trees.behaviour import Behaviour
+
+if TYPE_CHECKING:
+    from dataclasses import field
+
+    from trundle.trees.fields import drives, port, progress, reads, writes
+
+    @dataclass_transform(eq_default=False, field_specifiers=(port, reads, drives, writes, progress, field))
+    class _Declared(Behaviour): ...
+
+else:
+    _Declared = Behaviour
+
+
+class Leaf(_Declared):
+    """A condition or an action. Declare its fields and write `update`; its ports become its arguments.
+
+    `initialise` runs before the first `update` of each spell of work. `terminate` runs once after the
+    last, with INVALID if the leaf was halted. `setup` runs once, before the run's first tick.
+    """
+
+    if TYPE_CHECKING:
+        name: str = field(default="", kw_only=True)

@@ -1,0 +1,31 @@
+"""The built-in leaves. Each module loads on first use, so a mission compiles only what it needs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from trundle.trees.leaves.basic import AlwaysFailure as AlwaysFailure
+    from trundle.trees.leaves.basic import AlwaysSuccess as AlwaysSuccess
+    from trundle.trees.leaves.basic import Idle as Idle
+    from trundle.trees.leaves.basic import Sleep as Sleep
+    from trundle.trees.leaves.joints import SweepJoint as SweepJoint
+    from trundle.trees.leaves.walls import FollowWall as FollowWall
+    from trundle.trees.leaves.walls import WallBeside as WallBeside
+
+_MODULES = {
+    "basic": ["AlwaysFailure", "AlwaysSuccess", "Idle", "Sleep"],
+    "joints": ["SweepJoint"],
+    "walls": ["FollowWall", "WallBeside"],
+}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(name for names in _MODULES.values() for name in names)
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _MODULES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+    def __dir__() -> list[str]:
+        return __all__

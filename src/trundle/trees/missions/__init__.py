@@ -1,0 +1,1 @@
+"""The built-in missions. Each is loaded just as a user's mission file is."""

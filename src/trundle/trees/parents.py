@@ -1,0 +1,59 @@
+"""What composites and decorators share: taking children, and passing a child's reason up."""
+
+from typing import Any
+
+import py_trees
+
+from trundle.trees.behaviour import Behaviour, Branch
+from trundle.trees.status import RUNNING, Status
+
+Child = py_trees.behaviour.Behaviour
+
+
+class Parent(Behaviour):
+    """`update` steps the children. When it returns anything but RUNNING, those still running are halted."""
+
+    def _adopt(self, children: tuple[Child, ...]) -> None:
+        for child in children:
+            if not isinstance(child, Child):
+                what = f"the class {child.__name__}" if isinstance(child, type) else f"{child!r:.60}"
+                cure = "Pass each child as an argument of its own, with brackets after a class's name."
+                self._mistakes.append((f"{what} is not a behaviour", cure))
+            elif child.parent is not None:
+                self._mistakes.append((f"{child.name} is in the tree twice", "Make a new one for each place."))
+            else:
+                child.parent = self
+                self.children.append(child)
+
+    def _pass_on(self, status: Status, branch: Branch) -> Status:
+        """`status`, for the reason that `branch` gave."""
+        if status is not RUNNING:
+            self.feedback_message = branch.feedback_message
+        return status
+
+    def _halt_all_but(self, kept: Branch | None) -> None:
+        for branch in self._branches:
+            if branch.status is RUNNING and branch is not kept:
+                branch._halt()
+
+
+class Composite(Parent, py_trees.composites.Composite):
+    _child_counts = (1, None)
+
+    def __init__(self, *children: Child, name: str = "", **ports: Any) -> None:
+        super().__init__(name=name, **ports)
+        self.current_child = None
+        self._adopt(children)
+
+
+class Decorator(Parent, py_trees.decorators.Decorator):
+    _child_counts = (1, 1)
+
+    def __init__(self, child: Child, *values: Any, name: str = "", **ports: Any) -> None:
+        super().__init__(*values, name=name, **ports)
+        self.decorated = child
+        self._adopt((child,))
+
+    def update(self) -> Status:
+        child = self._branches[0]
+        return self._pass_on(child._step(), child)

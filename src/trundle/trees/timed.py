@@ -1,0 +1,49 @@
+"""Decorators that run on mission time."""
+
+from collections.abc import Iterable
+
+from trundle.config.robot import Robot
+from trundle.trees.behaviour import Behaviour
+from trundle.trees.fields import Port, port
+from trundle.trees.parents import Decorator
+from trundle.trees.status import RUNNING, Status
+
+
+class Timed(Behaviour):
+    """A span given in `seconds`, or in BehaviorTree.CPP's milliseconds. It starts again after a halt."""
+
+    seconds: Port[float | None] = port(default=None, unit="s", min=0)
+    _milliseconds_port = "msec"
+
+    def problems(self, robot: Robot) -> Iterable[str]:
+        if ("seconds" in self._given) == (self._milliseconds_port in self._given):
+            yield f"it needs either `seconds` or `{self._milliseconds_port}`"
+
+    def initialise(self) -> None:
+        seconds = self.seconds
+        self._span: float = getattr(self, self._milliseconds_port) / 1000 if seconds is None else seconds
+        self._began = self.now
+
+    def _is_up(self) -> bool:
+        return self.now - self._began >= self._span - 1e-9
+
+
+class Timeout(Timed, Decorator):
+    """Halt the child and fail if it runs for too long. Zero sets no limit."""
+
+    msec: Port[float | None] = port(default=None, unit="ms", min=0)
+
+    def update(self) -> Status:
+        if self._span and self._is_up():
+            return self.fail(f"{self.decorated.name} timed out after {self._span:g} s")
+        return Decorator.update(self)
+
+
+class Delay(Timed, Decorator):
+    """Wait, then run the child."""
+
+    delay_msec: Port[float | None] = port(default=None, unit="ms", min=0)
+    _milliseconds_port = "delay_msec"
+
+    def update(self) -> Status:
+        return Decorator.update(self) if self._is_up() else RUNNING

@@ -1,0 +1,133 @@
+"""A tree tied to one run: ticking it, and turning holds and exceptions into safe results."""
+
+import traceback
+from typing import NamedTuple
+
+import py_trees
+
+from trundle.config.user_code import is_ours, users_traceback
+from trundle.messages import Message
+from trundle.messages.base import SECOND
+from trundle.messages.running import Ending
+from trundle.trees.arbiter import Request, arbitrate
+from trundle.trees.behaviour import as_branch
+from trundle.trees.context import Context, Held
+from trundle.trees.outline import definition_of, outline, walk
+from trundle.trees.status import FAILURE, RUNNING, Status
+from trundle.trees.stock import BadReturn, stock_view, swap_storage
+
+Stock = py_trees.behaviour.Behaviour
+
+_UNEXPLAINED = {"SUCCESS": "succeeded", "FAILURE": "failed", "SKIPPED": "skipped", "HALTED": "halted"}
+
+
+class Outcome(NamedTuple):
+    """One tick's result. After a `hold` or a `crash` there are no requests."""
+
+    status: Status
+    requests: dict[str, Request]
+    written: list[tuple[str, Message]]
+    hold: str = ""
+    crash: Ending | None = None
+    error: BaseException | None = None
+
+
+class Tree:
+    def __init__(self, root: Stock, context: Context) -> None:
+        self.root, self.context = root, context
+        self.behaviours = list(walk(root))
+        self.numbers = {behaviour: number for number, behaviour in enumerate(self.behaviours)}
+        self.outline = outline(root)
+        self._branch = as_branch(root)
+        self._branch._bind(context, context.blackboard)
+        self._storage = stock_view(context.blackboard)
+
+    def setup(self) -> None:
+        """Give each behaviour its one call of `setup`, in which it compiles its kernels."""
+        storage = swap_storage(self._storage)
+        try:
+            for behaviour in self.behaviours:
+                behaviour.setup()
+        finally:
+            swap_storage(storage)
+
+    def tick(self, clock: int) -> Outcome:
+        """One pass from the root."""
+        context = self.context
+        context.tick += 1
+        context.clock, context.now = clock, clock / SECOND
+        status, hold = RUNNING, ""
+        storage = swap_storage(self._storage)
+        try:
+            status = self._branch._step()
+        except Held as held:
+            hold = f"{held.leaf.name} waits: {held.reason}"
+            self._mark_running(held.leaf.parent)
+        except (Exception, SystemExit) as error:
+            context.errors.insert(0, error)
+        finally:
+            swap_storage(storage)
+        requests = arbitrate(context.asking)
+        written, context.written = context.written, []
+        if context.errors:
+            error = context.errors[0]
+            return Outcome(FAILURE, {}, written, crash=self._crash(error), error=error)
+        return Outcome(status, {} if hold else requests, written, hold)
+
+    def halt(self) -> None:
+        """End whatever is running."""
+        storage = swap_storage(self._storage)
+        try:
+            if self._branch.status is RUNNING:
+                self._branch._halt()
+        finally:
+            swap_storage(storage)
+
+    def shutdown(self) -> None:
+        """Give each behaviour its one call of `shutdown`."""
+        for behaviour in self.behaviours:
+            behaviour.shutdown()
+
+    def reason(self) -> str:
+        """Why the root finished."""
+        decisive = self.root.tip() or self.root
+        return self._branch.feedback_message or f"{decisive.name} {_UNEXPLAINED.get(decisive.status.name, 'skipped')}"
+
+    def take_changes(self) -> list[tuple[int, str, str]]:
+        """The statuses and reasons that have changed since the last call."""
+        changes = [
+            (self.numbers[behaviour], status, reason or _UNEXPLAINED.get(status, ""))
+            for behaviour, status, reason in self.context.changes
+            if behaviour in self.numbers
+        ]
+        self.context.changes.clear()
+        return changes
+
+    def _mark_running(self, behaviour: Stock | None) -> None:
+        """A stock parent sets its status only after its children's ticks, which an exception cuts short."""
+        while behaviour in self.numbers and behaviour is not None:
+            if not hasattr(behaviour, "_bind"):
+                behaviour.status = RUNNING
+            behaviour = behaviour.parent
+
+    def _crash(self, error: BaseException) -> Ending:
+        """Halt everything, and say which behaviour raised, where, and why."""
+        culprit = self.root
+        for frame, _ in traceback.walk_tb(error.__traceback__):
+            if isinstance(owner := frame.f_locals.get("self"), Stock) and owner in self.numbers:
+                culprit = owner
+        if isinstance(error, BadReturn):
+            culprit = error.behaviour
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [one for one in frames if not is_ours(one.filename) and "site-packages" not in one.filename]
+        place = self.outline[self.numbers[culprit]]
+        file, line = (own[-1].filename, own[-1].lineno) if own else definition_of(culprit)
+        if is_ours(file):
+            file, line = place.file, place.line
+        reason = f"{place.path} raised {type(error).__name__}: {error} ({file}:{line})"
+        self._mark_running(culprit.parent)
+        self.halt()
+        culprit.status = FAILURE
+        self.context.changes.append((culprit, "FAILURE", reason))
+        self.context.errors.clear()
+        return Ending("fault", reason, users_traceback(error))

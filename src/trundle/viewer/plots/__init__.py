@@ -1,0 +1,38 @@
+"""A recording as one figure: the floor plan, and charts against time that suit what the run did."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from trundle.errors import InputError
+from trundle.recording.reader import Recording
+from trundle.viewer.plots import base, walls
+from trundle.viewer.plots.floor import draw_floor
+from trundle.viewer.plots.series import Series
+
+FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+SUBJECTS = [walls, base]
+"""Each names the `TOPICS` that it needs and gives `charts`. The first whose first topic was recorded is used."""
+
+
+def plot(recording: Recording, path: Path) -> None:
+    setup = recording.header.setup
+    series = Series(recording, {"truth", "pose", *(topic for subject in SUBJECTS for topic in subject.TOPICS)})
+    subject = next((subject for subject in SUBJECTS if subject.TOPICS[0] in series), None)
+    if subject is None:
+        raise InputError("the recording holds no tick", "There is nothing to plot.", recording.path)
+    charts = subject.charts(series, setup)
+    figure = Figure(figsize=(14, 7.5), layout="constrained")
+    grid = figure.add_gridspec(len(charts), 2, width_ratios=(1.1, 1))
+    draw_floor(figure.add_subplot(grid[:, 0]), series, setup)
+    first = None
+    for row, chart in enumerate(charts):
+        axes = figure.add_subplot(grid[row, 1], sharex=first)
+        first = first or axes
+        chart.draw(axes)
+        axes.tick_params(labelbottom=row == len(charts) - 1)
+    axes.set_xlabel("time (s)")
+    kind = "simulation" if "truth" in series else "recorded"
+    title = f"{Path(setup.mission).stem}: {setup.robot.name} in {setup.world.name} ({kind})"
+    figure.suptitle(title, parse_math=False)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,64 @@
+"""The floor plan: the world, the robot's path, and its footprint along the way."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+from matplotlib.transforms import Affine2D
+
+from trundle.body import Body
+from trundle.config.setup import Setup
+from trundle.geometry.grid import FREE, OCCUPIED
+from trundle.geometry.poses import transform
+from trundle.viewer.plots.series import Column, Series
+
+FOOTPRINTS = 7
+
+
+def draw_floor(axes: Axes, series: Series, setup: Setup) -> None:
+    draw_world(axes, setup)
+    truth, estimate = series.get("truth"), series.get("pose")
+    if truth:
+        axes.plot(truth["x"], truth["y"], color="C0", linewidth=1.2, label="true path")
+        tools_on = np.any([truth[name] > 0 for name in setup.robot.channels], axis=0)
+        if np.any(tools_on):
+            x = np.where(tools_on, truth["x"], np.nan)
+            axes.plot(x, truth["y"], color="C2", linewidth=6, alpha=0.3, solid_capstyle="butt", label="tool on")
+    if estimate:
+        axes.plot(estimate["x"], estimate["y"], "--", color="C1", linewidth=1, label="estimate")
+    if path := truth or estimate:
+        body = Body(setup.robot.body)
+        for row in np.linspace(0, len(path["t"]) - 1, FOOTPRINTS).astype(int):
+            shape = tuple(float(path[name][row]) for name in body.joints) if truth else body.start
+            for part in body.footprint(shape):
+                corners = transform((path["x"][row], path["y"][row], path["yaw"][row]), part)
+                axes.add_patch(Polygon(corners, facecolor="#4c78a820", edgecolor="#4c78a8", linewidth=0.6))
+        axes.plot(path["x"][0], path["y"][0], "o", color="black", markersize=4, label="start")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=6, fontsize="small", frameon=False)
+        if setup.grid is not None:
+            _frame(axes, path["x"], path["y"])
+    axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
+
+
+def draw_world(axes: Axes, setup: Setup) -> None:
+    world, grid = setup.world, setup.grid
+    if grid is not None:
+        shades = np.where(grid.cells == FREE, 1.0, np.where(grid.cells == OCCUPIED, 0.0, 0.75))
+        height, width = np.multiply(grid.cells.shape, grid.resolution)
+        placed = Affine2D().rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
+        axes.imshow(shades, "gray", vmin=0, vmax=1, origin="lower", extent=(0, width, 0, height), transform=placed)
+    for lines, colour, style in (
+        (world.walls, "black", "-"),
+        (world.glass, "C9", "-"),
+        (world.doors, "C7", ":"),
+    ):
+        for line in lines:
+            axes.plot(*np.transpose(line), style, color=colour, linewidth=2)
+    for obstacle in world.obstacles:
+        axes.add_patch(Polygon(obstacle.corners(), color="dimgrey", alpha=1.0 if obstacle.fixed else 0.4))
+
+
+def _frame(axes: Axes, x: Column, y: Column) -> None:
+    """Show the part of a large map that the robot went through."""
+    low, high = np.min([x, y], axis=1), np.max([x, y], axis=1)
+    middle, half = (low + high) / 2, (high - low).max() / 2 + 2.5
+    axes.set(xlim=(middle[0] - half, middle[0] + half), ylim=(middle[1] - half, middle[1] + half))
