@@ -4,7 +4,9 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,28 +15,34 @@ from trundle.config.folders import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _kernel_cache() -> Path:
-    # numba notices a change to a kernel's own file, but not to the kernels that it calls.
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        if b"@kernel" in (source := path.read_bytes()):
-            digest.update(source)
-    folder = cache_folder() / f"kernels-{digest.hexdigest()[:16]}"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return Path(tempfile.mkdtemp(prefix="trundle-kernels-"))
-    return folder
-
-
-_CACHE = os.fspath(_kernel_cache())
+_digests: dict[str, str] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on its first call. Write it as plain loops: array style compiles slowly."""
-    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    users_cache, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_root() / _digest(function))
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     finally:
         numba.config.CACHE_DIR = users_cache
+
+
+def _digest(function: Callable[..., Any]) -> str:
+    """A name for a module's source and all that its kernels take from other modules, which numba overlooks."""
+    if function.__module__ not in _digests:
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        for value in function.__globals__.values():
+            home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+            digest.update((repr(value) if isinstance(value, int | float) else _digests.get(home, "")).encode())
+        _digests[function.__module__] = digest.hexdigest()[:16]
+    return _digests[function.__module__]
+
+
+@cache
+def _cache_root() -> Path:
+    folder = cache_folder() / "kernels"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="trundle-kernels-"))
+    return folder if os.access(folder, os.W_OK) else Path(tempfile.mkdtemp(prefix="trundle-kernels-"))

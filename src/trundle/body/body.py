@@ -54,11 +54,11 @@ class Body:
 
     def wheel_speeds(self, shape: Shape, motion: Sequence[float]) -> Floats:
         """rad/s at each motor."""
-        return self.matrices(shape)[0] @ np.asarray(motion)
+        return np.asarray(self.matrices(shape)[0].dot(motion))
 
     def motion(self, shape: Shape, wheel_speeds: Sequence[float], joint_rates: Sequence[float]) -> Floats:
         """The motion that best fits the wheels and the rates of those joints that have motors."""
-        return self.matrices(shape)[1] @ np.array([*wheel_speeds, *joint_rates])
+        return np.asarray(self.matrices(shape)[1].dot([*wheel_speeds, *joint_rates]))
 
     def matrices(self, shape: Shape) -> tuple[Floats, Floats]:
         """The linear maps behind `wheel_speeds` and `motion`."""
@@ -76,11 +76,7 @@ class Body:
             if wheel.roller is None:
                 sliding.append(across)
         rim = np.array([wheel.radius * wheel.sign for wheel in self.plan.wheels])
-        driven = (
-            np.eye(3 + len(self.joints))[3:] * [[joint.motor] for joint in self.plan.joints.values()]
-            if self.joints
-            else []
-        )
+        driven = np.diag([0.0, 0.0, 0.0, *(joint.motor for joint in self.plan.joints.values())])[3:]
         # Least squares over rim speeds, driven joints' rates, and no slip across a plain wheel.
         inverse = np.linalg.pinv(np.array([*rolling, *driven, *sliding]), rcond=1e-6)
         measured = inverse[:, : len(rim) + len(self.joints)] * [*rim, *[1.0] * len(self.joints)]

@@ -2,9 +2,6 @@
 
 import os
 import sys
-from importlib import import_module
-
-COMMANDS = ["run", "replay", "test", "show", "list", "info", "export", "plot", "topics", "echo"]
 
 
 def main() -> None:
@@ -12,6 +9,7 @@ def main() -> None:
     import typer
 
     from trundle.cli.common import Exit, report_warnings, say
+    from trundle.discovery import modules_in
     from trundle.errors import InputError
 
     app = typer.Typer(
@@ -21,8 +19,8 @@ def main() -> None:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    for name in COMMANDS:
-        app.command(name)(import_module(f"trundle.cli.{name}").command)
+    for module in modules_in("trundle.cli.commands"):
+        app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
     report_warnings()
     try:
         app(prog_name="trundle")

@@ -65,7 +65,9 @@ def print_json(value: Any) -> None:
 class _Warnings(logging.Handler):
     """Each warning once, on whatever stderr is at the time."""
 
-    said: set[str] = set()
+    def __init__(self) -> None:
+        super().__init__()
+        self.said: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) not in self.said:

@@ -108,7 +108,7 @@ def _read_image(path: Path, written: str, line: int) -> Floats:
             if image.width * image.height > MAX_CELLS:
                 raise ValueError(f"it has more than {MAX_CELLS:,} pixels")
             if image.mode.startswith("I"):
-                return np.round(np.asarray(image, dtype=float) / 257)
+                return np.asarray(np.round(np.asarray(image) / 257))
             if image.mode == "L":
                 return np.asarray(image, dtype=float)
             pixels = np.asarray(image.convert("RGBA"))

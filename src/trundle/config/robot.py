@@ -59,6 +59,8 @@ class Physics(Table, frozen=True):
     dead_band: NonNegative = 0.0
     wheel_gain: Share = 0.0
     wheel_noise: Share = 0.0
+    wheel_slip: NonNegative = 0.0
+    """The variance, in m², that each metre adds to a wheel's travel."""
     sideways_grip: tuple[Share, Share] = (1.0, 0.0)
     turning_grip: tuple[Share, Share] = (1.0, 0.0)
     contact: NonNegative = 0.0

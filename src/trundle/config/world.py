@@ -21,12 +21,16 @@ Polyline = Annotated[list[Point], msgspec.Meta(min_length=2)]
 class Obstacle(Table, frozen=True):
     """A `polygon`, or a disc with `centre` and `radius`.
 
+    The robot's map shows it only if it is `mapped` and fixed.
     It is there from `appears` until `vanishes`. `moves` lists [time, dx, dy], between which it slides.
     """
 
     polygon: Polygon | None = None
     centre: Point | None = None
     radius: Positive | None = None
+    height: Positive = 1.0
+    mapped: bool = True
+    person: bool = False
     appears: NonNegative = 0.0
     vanishes: Positive | None = None
     moves: list[tuple[float, float, float]] = []
@@ -41,7 +45,7 @@ class Obstacle(Table, frozen=True):
         if not self.moves:
             return outline
         times, dx, dy = zip(*self.moves, strict=True)
-        return outline + np.array([np.interp(time, times, dx), np.interp(time, times, dy)])
+        return np.asarray(outline + np.array([np.interp(time, times, dx), np.interp(time, times, dy)]))
 
     def present(self, time: float) -> bool:
         return self.appears <= time and (self.vanishes is None or time < self.vanishes)
@@ -58,7 +62,15 @@ class World(Table, frozen=True, kw_only=True):
     walls: list[Polyline] = []
     glass: list[Polyline] = []
     doors: list[Polyline] = []
+    table: Polygon | None = None
+    pavement: Polygon | None = None
+    chargers: list[Point] = []
     obstacles: list[Obstacle] = []
+
+    def mapped(self) -> "World":
+        """The world as the robot is told of it."""
+        known = [one for one in self.obstacles if one.fixed and one.mapped and not one.person]
+        return msgspec.structs.replace(self, obstacles=known)
 
     def opaque(self, grid: Grid | None) -> Floats:
         """The segments of all that stands still and returns a beam. A map's unknown cells are solid."""

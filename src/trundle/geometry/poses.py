@@ -46,8 +46,6 @@ def advance(pose: Pose2D, forward: float, left: float, turn: float) -> Pose2D:
 def transform(frame: Pose2D, points: Floats) -> Floats:
     """Points given in `frame`, expressed in the frame's parent. Rows hold one or more x, y pairs."""
     c, s = cos(frame[2]), sin(frame[2])
-    x, y = points[..., 0::2], points[..., 1::2]
-    moved = np.empty(points.shape)
-    moved[..., 0::2] = frame[0] + c * x - s * y
-    moved[..., 1::2] = frame[1] + s * x + c * y
-    return moved
+    # As complex numbers, a turn and a shift take two array operations.
+    pairs = np.ascontiguousarray(points, dtype=np.float64).view(np.complex128)
+    return (pairs * complex(c, s) + complex(frame[0], frame[1])).view(np.float64)

@@ -37,6 +37,8 @@ def _finite(values: Iterable[object]) -> bool:
         if isinstance(value, float):
             if not isfinite(value):
                 return False
+        elif type(value) is int:
+            continue
         elif isinstance(value, (tuple, list)):
             if not _finite(value):
                 return False

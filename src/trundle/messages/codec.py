@@ -1,7 +1,7 @@
 """Messages to and from msgpack. An array travels as a map of `dtype`, `shape` and `data`."""
 
 from functools import cache
-from typing import Any, TypeVar, get_origin
+from typing import Any, TypeVar, cast, get_origin
 
 import msgspec
 import numpy as np
@@ -53,7 +53,7 @@ def decode(payload: bytes, kind: type[T], limit: int = MAX_PAYLOAD) -> T:
     if len(payload) > limit:
         raise MalformedError(f"{len(payload)} bytes is over the limit of {limit}")
     try:
-        value: T = _decoder(kind).decode(payload)
+        value: T = _decoder(cast(Any, kind)).decode(payload)
     except (msgspec.DecodeError, RecursionError, LookupError, ValueError, SyntaxError) as error:
         raise MalformedError(str(error)) from None
     return value
@@ -70,7 +70,7 @@ def decode_plain(payload: bytes) -> Any:
         return {key: with_arrays(item) for key, item in value.items()}
 
     try:
-        return with_arrays(decode(payload, Any))  # type: ignore[arg-type]
+        return with_arrays(decode(payload, Any))
     except (TypeError, ValueError, SyntaxError, RecursionError) as error:
         raise MalformedError(str(error)) from None
 

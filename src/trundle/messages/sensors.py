@@ -1,5 +1,6 @@
 """What sensors report."""
 
+from functools import lru_cache
 from math import cos, isfinite, pi, sin, tau
 
 import numpy as np
@@ -9,6 +10,12 @@ from trundle.geometry.poses import ORIGIN, Floats, Pose2D
 from trundle.messages.base import Message
 
 Vector = tuple[float, float, float]
+
+
+@lru_cache(maxsize=8)
+def _directions(first: float, step: float, count: int) -> Floats:
+    angles = first + step * np.arange(count)
+    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 class Scan(Message, frozen=True):
@@ -27,9 +34,11 @@ class Scan(Message, frozen=True):
         """The returns as rows of x, y in the base frame."""
         ranges = np.asarray(self.ranges, dtype=float)
         beams = np.flatnonzero(np.isfinite(ranges) & (ranges > 0))
-        angles = self.mount[2] + self.angle_min + self.angle_step * beams
-        x, y = ranges[beams] * np.cos(angles), ranges[beams] * np.sin(angles)
-        return np.column_stack([self.mount[0] + x, self.mount[1] + y])
+        return np.asarray(self.directions()[beams] * ranges[beams, None] + self.mount[:2])
+
+    def directions(self) -> Floats:
+        """Each beam's unit vector in the base frame. The array is shared, so do not change it."""
+        return _directions(self.mount[2] + self.angle_min, self.angle_step, len(self.ranges))
 
     def nearest(self, bearing: float = 0.0, width: float = tau) -> float:
         """Metres from the base's centre to the nearest return within `bearing` ± `width`/2 rad, or `inf`."""

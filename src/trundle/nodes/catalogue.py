@@ -45,7 +45,7 @@ def outside_topics(setup: Setup) -> dict[str, type[Message]]:
 
 def published_topics(setup: Setup) -> dict[str, type[Message]]:
     """All that reaches the autonomy node from sensors, other nodes and outside."""
-    topics = {topic: sensor.message for topic, sensor in setup.robot.sensors.items()}
+    topics: dict[str, type[Message]] = {topic: sensor.message for topic, sensor in setup.robot.sensors.items()}
     for part in setup.robot.nodes.values():
         topics |= build(part, setup).writes
     return topics | outside_topics(setup)

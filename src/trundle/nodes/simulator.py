@@ -33,12 +33,14 @@ class Simulator(Node):
         self._simulation = Simulation(self.setup)
 
     def step(self, now: int, inbox: Inbox) -> Outbox:
-        self._commands |= {topic: messages[-1] for topic, messages in inbox.items() if not messages[-1].flaw()}
+        self._commands |= {topic: messages[-1] for topic, messages in inbox.items()}
         outbox: Outbox = []
-        if expired := [topic for topic, command in self._commands.items() if now - command.stamp >= _LIFETIME]:
-            if any([_is_active(self._commands.pop(topic)) for topic in expired]):  # noqa: C419 - pop them all
-                text = f"no command for {COMMAND_LIFETIME:g} s, so the wheels and tools were made safe"
-                outbox.append(("event", Event("simulator", "made_safe", text)))
+        expired = [
+            self._commands.pop(topic) for topic, one in list(self._commands.items()) if now - one.stamp >= _LIFETIME
+        ]
+        if any(map(_is_active, expired)):
+            text = f"no command for {COMMAND_LIFETIME:g} s, so the wheels and tools were made safe"
+            outbox.append(("event", Event("simulator", "made_safe", text)))
         speeds, levels = np.zeros(len(self.setup.robot.body.wheels)), {}
         for topic, command in self._commands.items():
             if isinstance(command, WheelSpeeds):

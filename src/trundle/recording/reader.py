@@ -1,6 +1,6 @@
 """Reading a recording as a stream, as far as it is whole."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeVar, cast
 
@@ -65,17 +65,17 @@ class Recording:
 
     def _read(self) -> Iterator[Entry]:
         channels: dict[int, tuple[str, Role]] = {}
-        time = 0
-        for record in self._records(lambda: time):
+        self._reached = 0
+        for record in self._records():
             if isinstance(record, records.Message) and record.channel_id in channels:
-                time = 0 if self._began is None else record.log_time - self._began
-                yield Entry(*channels[record.channel_id], record.data, time)
+                self._reached = 0 if self._began is None else record.log_time - self._began
+                yield Entry(*channels[record.channel_id], record.data, self._reached)
             elif isinstance(record, records.Channel):
                 channels[record.id] = (record.topic, cast(Role, record.metadata.get("role", "observed")))
             elif isinstance(record, records.Header) and record.profile != PROFILE and record.profile.isprintable():
                 raise InputError("this MCAP file is not a Trundle recording", "Import it first.", self.path)
 
-    def _records(self, time_reached: Callable[[], int]) -> Iterator[records.McapRecord]:
+    def _records(self) -> Iterator[records.McapRecord]:
         """mcap's indexed reader gives nothing from a cut file, and its stream reader raises at the cut."""
         with self.path.open("rb") as file:
             whole = len(MAGIC)
@@ -89,4 +89,4 @@ class Recording:
                         yield record
                     whole = file.tell()
             except Exception:  # each layer under the reader has errors of its own for damaged bytes
-                self.damage = f"the recording is cut at byte {whole:,}, {time_reached() / SECOND:.2f} s in"
+                self.damage = f"the recording is cut at byte {whole:,}, {self._reached / SECOND:.2f} s in"

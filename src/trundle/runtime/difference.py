@@ -1,6 +1,6 @@
 """Where a replayed tick first parts from the recorded one. Reasons and durations are no decisions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from math import isclose, isnan
 from typing import Any
 
@@ -57,13 +57,14 @@ class _Side:
 class Comparison:
     """Give it each pair of ticks in turn."""
 
-    def __init__(self, recorded: list[Place], replayed: list[Place], tolerance: float) -> None:
+    def __init__(self, recorded: list[Place], replayed: list[Place], tolerance: float, ignore: Collection[str]) -> None:
+        self._ignored = tuple(f"{name}{end}" for name in ignore for end in ".[")
         self._old, self._new, self._tolerance = _Side(recorded), _Side(replayed), tolerance
 
     def first_difference(self, recorded: Frames, replayed: Frames) -> Difference | None:
         self._old.take(recorded)
         self._new.take(replayed)
-        found = next(self._differences(), None)
+        found = next((one for one in self._differences() if not f"{one[1]}.".startswith(self._ignored)), None)
         return found and Difference(self._old.tick.index, self._old.tick.stamp / SECOND, *found)
 
     def _differences(self) -> Iterator[tuple[str | None, str, Any, Any]]:

@@ -105,7 +105,7 @@ def require_free_start(setup: Setup, document: Document, given: bool) -> None:
     if gap > setup.robot.simulation.contact and not scene.encloses(setup.start[:2]):
         return
     where = ",".join(f"{value:g}" for value in setup.start)
-    cause = f"at the start {where} the robot is inside a wall, an obstacle or unmapped space"
+    cause = f"at the start {where} the robot is inside a wall or an obstacle, or off the ground that it can drive on"
     cure = f"Move the start: '{setup.robot.name}' reaches {body.radius(body.start):.2f} m from its centre."
     raise InputError(cause, cure, document.path) if given else document.error(("start",), cause, cure)
 

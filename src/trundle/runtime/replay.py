@@ -1,7 +1,7 @@
 """The replay host: the autonomy node alone, fed on each tick the inputs that the recorded tick consumed."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +43,9 @@ def replay(
     start: Pose2D | str | None = None,
     parameters: Mapping[str, Any] | None = None,
     record: Path | None = None,
+    ignore: Collection[str] = (),
 ) -> Replayed:
-    """Whatever is not given is the recording's own."""
+    """Whatever is not given is the recording's own. `ignore` names topics and fields that may differ."""
     source = Recording(recording)
     if record is not None and record.exists() and record.samefile(source.path):
         raise InputError("a replay cannot be recorded over its own source", "Choose another name.", record)
@@ -52,7 +53,7 @@ def replay(
     autonomy = Autonomy(setup)
     autonomy.prepare()
     tolerance = 0.0 if source.header.versions == environment() else TOLERANCE
-    comparison = Comparison(source.header.outline, autonomy.tree.outline, tolerance)
+    comparison = Comparison(source.header.outline, autonomy.tree.outline, tolerance, ignore)
     run_log = RunLog(setup, {"autonomy": autonomy}, record)
     began = time.monotonic()
     run_log.begin()
@@ -142,6 +143,7 @@ def _recorded_folder(source: Recording) -> str:
     references = [part.kind for part in (*robot.estimators.values(), *robot.nodes.values())]
     references += [one.message for one in robot.inputs.values()]
     modules = [reference.partition(":")[0] for reference in references if ":" in reference]
+    modules = [module for module in modules if not module.startswith("trundle.")]
     if not modules:
         return ""
     folder = _trusted(source.header, source.header.setup.robot_folder)

@@ -12,7 +12,7 @@ from trundle.config.faults import Fault
 from trundle.messages import Message
 from trundle.messages.base import nanoseconds
 from trundle.sim.motion import State
-from trundle.sim.sensors import Model
+from trundle.sim.sensors.base import Model
 
 BACKLOG = 1.0
 """Seconds by which a `delay` fault holds readings back."""

@@ -10,6 +10,7 @@ from trundle.body import Body
 from trundle.body.body import Shape
 from trundle.config.robot import Robot
 from trundle.geometry.poses import Floats, Pose2D, advance, relative, transform
+from trundle.jit import kernel
 from trundle.sim.scene import Scene
 
 CLEARANCE_RANGE = 1.0
@@ -26,6 +27,7 @@ class State(NamedTuple):
     wheel_angles: Floats
     velocity: tuple[float, float, float] = (0.0, 0.0, 0.0)
     acceleration: tuple[float, float] = (0.0, 0.0)
+    tools: dict[str, float] = {}
 
     def rewound(self, before: "State", time: float) -> "State":
         """The state at a time between an earlier one's and this one's."""
@@ -35,7 +37,7 @@ class State(NamedTuple):
         pose = advance(before.pose, *(share * part for part in relative(before.pose, self.pose)))
         shape = tuple(old + share * (new - old) for old, new in zip(before.shape, self.shape, strict=True))
         angles = before.wheel_angles + share * (self.wheel_angles - before.wheel_angles)
-        return State(time, pose, shape, angles, self.velocity, self.acceleration)
+        return State(time, pose, shape, angles, self.velocity, self.acceleration, self.tools)
 
 
 class Motion:
@@ -47,19 +49,23 @@ class Motion:
         wheels = robot.body.wheels
         self._top_speeds = np.array([wheel.max_speed for wheel in wheels])
         self._dead_bands = np.array([self._physics.dead_band / wheel.radius for wheel in wheels])
+        self._radii = np.array([wheel.radius for wheel in wheels])
         self._gains = random.normal(1.0, self._physics.wheel_gain, len(wheels))
-        self._sideways_grip = min(float(random.normal(*self._physics.sideways_grip)), 1.0)
-        self._turning_grip = min(float(random.normal(*self._physics.turning_grip)), 1.0)
+        self._sideways_grip = float(random.normal(*self._physics.sideways_grip))
+        self._turning_grip = float(random.normal(*self._physics.turning_grip))
         self._speeds = np.zeros(len(wheels))
         self.state = State(0.0, start, self._body.start, np.zeros(len(wheels)))
         self.clearance = self._clearance(start, self._body.start)
         self.distance, self.collisions, self._touching = 0.0, 0, False
 
-    def advance(self, time: float, wheel_speeds: Floats, joint_rates: Sequence[float]) -> None:
+    def advance(self, time: float, wheel_speeds: Floats, joint_rates: Sequence[float], tools: dict[str, float]) -> None:
         """Move on to `time` under constant commands."""
         state, dt = self.state, time - self.state.time
-        turning = self._spin_up(wheel_speeds, dt)
+        lag = max(self._physics.motor_lag, 1e-9)
+        turning = _spin_up(self._speeds, wheel_speeds, self._top_speeds, self._dead_bands, lag, dt)
         rolling = turning * self._gains * self._random.normal(1.0, self._physics.wheel_noise, len(turning))
+        if slip := self._physics.wheel_slip:
+            rolling += self._random.normal(0.0, np.sqrt(slip * abs(rolling) / (self._radii * dt)))
         vx, vy, omega, *rates = self._body.motion(state.shape, rolling.tolist(), joint_rates).tolist()
         vy, omega = vy * self._sideways_grip, omega * self._turning_grip
         pose = advance(state.pose, vx * dt, vy * dt, omega * dt)
@@ -80,16 +86,18 @@ class Motion:
         self.distance += hypot(vx, vy) * dt
         old_vx, old_vy, _ = state.velocity
         acceleration = ((vx - old_vx) / dt - omega * vy, (vy - old_vy) / dt + omega * vx)
-        self.state = State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega), acceleration)
-
-    def _spin_up(self, wanted: Floats, dt: float) -> Floats:
-        """Each motor's mean speed over the step, through a first-order lag."""
-        target = np.minimum(np.maximum(wanted, -self._top_speeds), self._top_speeds)
-        target[abs(target) < self._dead_bands] = 0.0
-        lag = max(self._physics.motor_lag, 1e-9)
-        kept, shortfall = exp(-dt / lag), self._speeds - target
-        self._speeds = target + shortfall * kept
-        return target + shortfall * (lag / dt * (1 - kept))
+        self.state = State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega), acceleration, tools)
 
     def _clearance(self, pose: Pose2D, shape: Shape) -> float:
         return self._scene.clearance(transform(pose, self._body.outline(shape)), CLEARANCE_RANGE)
+
+
+@kernel
+def _spin_up(speeds: Floats, wanted: Floats, top_speeds: Floats, dead_bands: Floats, lag: float, dt: float) -> Floats:
+    """Move `speeds` on through a first-order lag, and return their means over the step."""
+    means, kept = np.empty(len(speeds)), exp(-dt / lag)
+    for i in range(len(speeds)):
+        target = min(max(wanted[i], -top_speeds[i]), top_speeds[i]) if abs(wanted[i]) >= dead_bands[i] else 0.0
+        means[i] = target + (speeds[i] - target) * lag / dt * (1 - kept)
+        speeds[i] = target + (speeds[i] - target) * kept
+    return means

@@ -28,7 +28,7 @@ class Simulation:
         self.motion = Motion(robot, self.scene, (x, y, yaw), stream(setup.seed, "motion"))
         self._feeds = {
             topic: Feed(
-                MODELS[type(spec)](spec, robot, self.scene, stream(setup.seed, topic)),
+                MODELS[type(spec)](spec, setup, self.scene, stream(setup.seed, topic)),
                 [fault for fault in setup.faults if fault.target == topic],
             )
             for topic, spec in robot.sensors.items()
@@ -40,7 +40,7 @@ class Simulation:
         joints = self._robot.body.joints
         if time > before.time:
             rates = [levels.get(name, 0.0) if joint.motor else 0.0 for name, joint in joints.items()]
-            motion.advance(time, wheel_speeds, rates)
+            motion.advance(time, wheel_speeds, rates, {name: levels.get(name, 0.0) for name in self._robot.channels})
         state = motion.state
         truth = Truth(
             *state.pose,
@@ -49,7 +49,7 @@ class Simulation:
             motion.distance,
             motion.collisions,
             dict(zip(joints, state.shape, strict=True)),
-            {name: levels.get(name, 0.0) for name in self._robot.channels},
+            dict.fromkeys(self._robot.channels, 0.0) | state.tools,
             stamp=max(nanoseconds(time), 1),
         )
         readings = [(topic, one) for topic, feed in self._feeds.items() for one in feed.deliver(before, state)]

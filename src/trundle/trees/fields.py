@@ -7,7 +7,7 @@ from functools import cached_property
 from inspect import get_annotations
 from numbers import Real
 from sys import modules
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, get_origin, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, overload
 
 from trundle.config.schema import alternatives
 from trundle.config.values import coerce
@@ -50,7 +50,7 @@ class Field:
                 hint = eval(hint, vars(modules[self.owner.__module__]))
             except (NameError, KeyError):
                 return Any
-        if get_origin(hint) in (Port, Output):
+        if getattr(hint, "__origin__", None) in (Port, Output):
             return get_args(hint)[0]
         return Any if hint in (Port, Output) else hint
 

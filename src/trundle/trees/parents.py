@@ -1,6 +1,6 @@
 """What composites and decorators share: taking children, and passing a child's reason up."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import py_trees
 
@@ -38,7 +38,7 @@ class Parent(Behaviour):
 
 
 class Composite(Parent, py_trees.composites.Composite):
-    _child_counts = (1, None)
+    _child_counts: ClassVar[tuple[int, int | None]] = (1, None)
 
     def __init__(self, *children: Child, name: str = "", **ports: Any) -> None:
         super().__init__(name=name, **ports)

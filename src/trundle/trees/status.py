@@ -9,10 +9,10 @@ from py_trees import common
 if TYPE_CHECKING:
 
     class Status(common.Status):  # type: ignore[misc]
-        SUCCESS: ClassVar["Status"]  # type: ignore[misc,assignment]
-        FAILURE: ClassVar["Status"]  # type: ignore[misc,assignment]
-        RUNNING: ClassVar["Status"]  # type: ignore[misc,assignment]
-        INVALID: ClassVar["Status"]  # type: ignore[misc,assignment]
+        SUCCESS: ClassVar["Status"]  # type: ignore[misc]
+        FAILURE: ClassVar["Status"]  # type: ignore[misc]
+        RUNNING: ClassVar["Status"]  # type: ignore[misc]
+        INVALID: ClassVar["Status"]  # type: ignore[misc]
         SKIPPED: ClassVar["Status"]
 
 else:

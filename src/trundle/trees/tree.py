@@ -70,8 +70,8 @@ class Tree:
         requests = arbitrate(context.asking)
         written, context.written = context.written, []
         if context.errors:
-            error = context.errors[0]
-            return Outcome(FAILURE, {}, written, crash=self._crash(error), error=error)
+            first = context.errors[0]
+            return Outcome(FAILURE, {}, written, crash=self._crash(first), error=first)
         return Outcome(status, {} if hold else requests, written, hold)
 
     def halt(self) -> None:

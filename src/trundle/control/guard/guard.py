@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from math import atan2, isfinite
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from trundle.body import Body
 from trundle.body.body import Shape
 from trundle.config.robot import Robot
 from trundle.control.guard.limits import Velocity, within_acceleration, within_speed
 from trundle.control.guard.protective import ProtectiveStop
 from trundle.control.guard.surroundings import Surroundings
+from trundle.control.scans import BLANK_SCAN
 from trundle.geometry.poses import ORIGIN, Pose2D, clamp
-from trundle.messages import Scan, Twist
+from trundle.messages import Twist
 
 STILL: Velocity = (0.0, 0.0, 0.0)
 
@@ -39,7 +38,7 @@ class Guard:
 
     def compile(self) -> None:
         scratch = Surroundings(1.0)
-        scratch.add_scan("", Scan(np.ones(2, dtype=np.float32), 0.0, 0.1), ORIGIN)
+        scratch.add_scan("", BLANK_SCAN, ORIGIN)
         scratch.gap(ORIGIN, self._body.outline(self._body.start), 1.0)
 
     def filter(self, requests: Mapping[str, Any], pose: Pose2D, shape: Shape, stop: str, dt: float) -> Verdict:

@@ -4,7 +4,8 @@ It walks the line of constant clearance, so it orbits outer corners and wall end
 opening that is narrower than twice the clearance.
 """
 
-from math import atan2, cos, exp, hypot, pi, radians, sin, tau
+from collections import deque
+from math import atan2, cos, dist, exp, hypot, pi, radians, sin, tau
 
 import numpy as np
 
@@ -20,6 +21,8 @@ SEARCH_WINDOW = radians(60)
 AHEAD, AHEAD_OR_OPPOSITE = radians(137), radians(176)
 """How far clockwise of the wall another one can take over: just after a change of wall, and otherwise."""
 SETTLING_DISTANCE = 0.4
+SQUEEZE, POCKET = 0.02, 2.5
+"""For each change of wall within POCKET metres, a wall opposite may come SQUEEZE metres nearer."""
 DISTANCE_GAIN, HEADING_GAIN, CURVATURE_GAIN = 1.2, 1.5, 0.7
 MAX_CLOSING_SPEED, MAX_TURN_RATE, CREEP = 0.1, 0.5, 0.03
 STOPPING_ANGLE = 0.35
@@ -42,7 +45,8 @@ class HolonomicFollower:
         """The direction from the base to the wall, in the odometry frame."""
         self._foot: Point | None = None
         self._foot_seen = self._time = self._curvature = 0.0
-        self._changed_wall_at: Point = (np.inf, np.inf)
+        self._changes: deque[Point] = deque([(np.inf, np.inf)], maxlen=6)
+        """Where it last changed from one wall to another."""
 
     @staticmethod
     def compile() -> None:
@@ -66,9 +70,14 @@ class HolonomicFollower:
         next_range, next_bearing = self._next_wall(rays, bearing, view)
         along = min(self._wall.speed, CREEP + max(next_range - clearance, 0.0))
         reach = self._reach
-        if reach and reach.idle and next_range < clearance + self._wall.speed:
-            if is_square_corner(real, distance, bearing, next_range, next_bearing):
-                reach.begin(view)
+        nearly_there = next_range < clearance + self._wall.speed
+        if (
+            reach
+            and reach.idle
+            and nearly_there
+            and is_square_corner(real, distance, bearing, next_range, next_bearing)
+        ):
+            reach.begin(view)
         if reach and not reach.idle:
             along = reach.speed(view, points, wrap(bearing - pi / 2), next_range)
             change = reach.time_to_turn
@@ -76,7 +85,7 @@ class HolonomicFollower:
             change = next_range <= min(clearance, distance)
         if change and next_range < SIGHT:
             self._normal, self._foot, self._curvature = yaw + next_bearing, None, 0.0
-            self._changed_wall_at = view.pose[:2]
+            self._changes.append(view.pose[:2])
             distance, bearing = self._track(rays, view)
         phase = "reach" if reach and not reach.idle else "gap" if self._gaps.alongside(view.pose) else "follow"
         return Steering(*self._velocity(distance, bearing, along), clearance - distance, front_range(rays), phase)
@@ -104,8 +113,7 @@ class HolonomicFollower:
 
     def _next_wall(self, rays: Floats, bearing: float, view: View) -> tuple[float, float]:
         """The range and bearing of the nearest other wall that going on would bring nearer."""
-        x, y = self._changed_wall_at
-        settled = hypot(view.pose[0] - x, view.pose[1] - y) > SETTLING_DISTANCE
+        settled = dist(view.pose[:2], self._changes[-1]) > SETTLING_DISTANCE
         half_width = ((AHEAD_OR_OPPOSITE if settled else AHEAD) - TRACKING_WINDOW) / 2
         middle = bearing - TRACKING_WINDOW - half_width
         least, offset = nearest(rays, middle, half_width)
@@ -113,6 +121,9 @@ class HolonomicFollower:
             # At the window's edge it is the flank of a wall whose nearest point lies outside.
             middle, half_width = bearing - pi / 2, radians(45)
             least, offset = nearest(rays, middle, half_width)
+        elif bearing - middle - offset > AHEAD:
+            # A passage that only just let the robot in must let it out again.
+            least += SQUEEZE * sum(dist(view.pose[:2], change) < POCKET for change in self._changes)
         return least, wrap(middle + offset)
 
     def _velocity(self, distance: float, bearing: float, along: float) -> tuple[float, float, float]:

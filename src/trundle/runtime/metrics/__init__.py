@@ -3,11 +3,10 @@
 from collections.abc import Collection
 
 from trundle.config.setup import Setup
+from trundle.discovery import classes_in
 from trundle.runtime.metrics.score import Score
-from trundle.runtime.metrics.travel import Travel
-from trundle.runtime.metrics.walls import WallFollowing
 
-SCORES: list[type[Score]] = [Travel, WallFollowing]
+SCORES = classes_in(__name__, Score)  # type: ignore[type-abstract]
 
 
 def scores_for(setup: Setup, published: Collection[str]) -> list[Score]:

@@ -5,6 +5,7 @@ from typing import Literal
 
 from trundle.body import Body
 from trundle.config.robot import Robot
+from trundle.control.scans import BLANK_SCAN, count_in_box
 from trundle.control.walls.circuit import Circuit
 from trundle.control.walls.fuzzy_follower import FuzzyFollower
 from trundle.control.walls.holonomic import HolonomicFollower
@@ -37,7 +38,7 @@ class FollowWall(Leaf):
     def problems(self, robot: Robot) -> Iterable[str]:
         body = Body(robot.body)
         if self.clearance < (least := body.radius(body.start) + robot.guard.margin):
-            yield f"a clearance of {self.clearance:g} m leaves '{robot.name}' no room to turn; use {least + 0.005:.2f} m or more"
+            yield f"at {self.clearance:g} m '{robot.name}' has no room to turn; the least is {least + 0.005:.2f} m"
 
     def setup(self, **keywords: object) -> None:
         self._body = Body(self.robot.body)
@@ -94,9 +95,11 @@ class WallBeside(Leaf):
     width: Port[float] = port(default=0.1, unit="m", min=0, doc="The stretch of wall that is looked at.")
     scan: Scan = reads("scan")
 
+    def setup(self, **keywords: object) -> None:
+        count_in_box(BLANK_SCAN, (0.0, 0.0), 0.0, 0.0)
+
     def update(self) -> Status:
-        x, y = self.scan.points().T
-        across = y if self.side == "left" else -y
-        if ((abs(x) <= self.width / 2) & (abs(across - self.clearance) <= self.reach)).any():
+        across = self.clearance if self.side == "left" else -self.clearance
+        if count_in_box(self.scan, (0.0, across), self.width / 2, self.reach):
             return self.succeed("the wall is within reach")
         return self.fail("no wall within reach")

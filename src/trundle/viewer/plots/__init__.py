@@ -4,15 +4,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from trundle.discovery import modules_in
 from trundle.errors import InputError
 from trundle.recording.reader import Recording
-from trundle.viewer.plots import base, walls
+from trundle.viewer.plots import base
 from trundle.viewer.plots.floor import draw_floor
 from trundle.viewer.plots.series import Series
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-SUBJECTS = [walls, base]
-"""Each names the `TOPICS` that it needs and gives `charts`. The first whose first topic was recorded is used."""
+SUBJECTS = [*modules_in("trundle.viewer.plots.subjects"), base]
 
 
 def plot(recording: Recording, path: Path) -> None:
@@ -24,7 +24,10 @@ def plot(recording: Recording, path: Path) -> None:
     charts = subject.charts(series, setup)
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     grid = figure.add_gridspec(len(charts), 2, width_ratios=(1.1, 1))
-    draw_floor(figure.add_subplot(grid[:, 0]), series, setup)
+    floor = figure.add_subplot(grid[:, 0])
+    if hasattr(subject, "overlay"):
+        subject.overlay(floor, series, setup)
+    draw_floor(floor, series, setup)
     first = None
     for row, chart in enumerate(charts):
         axes = figure.add_subplot(grid[row, 1], sharex=first)

@@ -30,7 +30,7 @@ def draw_floor(axes: Axes, series: Series, setup: Setup) -> None:
         for row in np.linspace(0, len(path["t"]) - 1, FOOTPRINTS).astype(int):
             shape = tuple(float(path[name][row]) for name in body.joints) if truth else body.start
             for part in body.footprint(shape):
-                corners = transform((path["x"][row], path["y"][row], path["yaw"][row]), part)
+                corners = transform((float(path["x"][row]), float(path["y"][row]), float(path["yaw"][row])), part)
                 axes.add_patch(Polygon(corners, facecolor="#4c78a820", edgecolor="#4c78a8", linewidth=0.6))
         axes.plot(path["x"][0], path["y"][0], "o", color="black", markersize=4, label="start")
         axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=6, fontsize="small", frameon=False)
@@ -53,6 +53,8 @@ def draw_world(axes: Axes, setup: Setup) -> None:
     ):
         for line in lines:
             axes.plot(*np.transpose(line), style, color=colour, linewidth=2)
+    for ground in filter(None, (world.table, world.pavement)):
+        axes.add_patch(Polygon(ground, facecolor="whitesmoke", edgecolor="black", zorder=0))
     for obstacle in world.obstacles:
         axes.add_patch(Polygon(obstacle.corners(), color="dimgrey", alpha=1.0 if obstacle.fixed else 0.4))
 

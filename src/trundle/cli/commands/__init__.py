@@ -1,0 +1,1 @@
+"""One module a command, named after it. A trailing underscore is dropped."""

@@ -1,0 +1,23 @@
+from math import tau
+from typing import Annotated
+
+import msgspec
+
+from trundle.config.schema import NonNegative, Positive, Share
+from trundle.config.sensors.base import Sensor
+from trundle.geometry.poses import ORIGIN, Pose2D
+from trundle.messages import Scan
+
+
+class LidarSensor(Sensor, frozen=True, kw_only=True, tag="lidar"):
+    """A planar lidar whose beams spread evenly over `span`, centred on the mount's heading."""
+
+    message = Scan
+
+    beams: Annotated[int, msgspec.Meta(ge=2, le=20_000)]
+    range: tuple[NonNegative, Positive]
+    span: Annotated[float, msgspec.Meta(gt=0, le=6.2832)] = tau
+    mount: Pose2D = ORIGIN
+    noise: NonNegative = 0.0
+    offset: NonNegative = 0.0
+    lost_beams: Share = 0.0

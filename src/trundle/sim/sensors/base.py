@@ -1,0 +1,28 @@
+"""What a simulated sensor is."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from trundle.config.sensors.base import Sensor
+from trundle.config.setup import Setup
+from trundle.messages import Message
+from trundle.sim.motion import State
+from trundle.sim.scene import Scene
+
+Spec = TypeVar("Spec", bound=Sensor)
+
+
+class Model(ABC, Generic[Spec]):
+    """The sensor that a `Spec` describes. Its flaws for the whole run are drawn in `install`."""
+
+    def __init__(self, spec: Spec, setup: Setup, scene: Scene, random: np.random.Generator) -> None:
+        self.spec, self.setup, self.scene, self.random = spec, setup, scene, random
+        self.install()
+
+    def install(self) -> None:
+        pass
+
+    @abstractmethod
+    def measure(self, state: State, stamp: int) -> Message: ...
