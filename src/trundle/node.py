@@ -30,6 +30,8 @@ class Node(ABC):
     """Seconds without a sign of life after which its process counts as frozen."""
     essential: bool = False
     """Whether its death ends the run. Other nodes are restarted."""
+    on_demand: bool = False
+    """Whether it is left out of a run in which nothing reads what it writes."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from math import isfinite
-from typing import Self
+from typing import ClassVar, Self
 
 import msgspec
 
@@ -19,6 +19,9 @@ class Message(msgspec.Struct, frozen=True, kw_only=True):
 
     The host fills in `seq`, and `stamp` too where it was left at 0.
     """
+
+    bulky: ClassVar[bool] = False
+    """Whether it is as large as an image: then only the newest counts, and it stays out of the autonomy node."""
 
     stamp: int = 0
     seq: int = 0

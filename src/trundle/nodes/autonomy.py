@@ -57,6 +57,10 @@ class Autonomy(Node):
             "guard": GuardState,
             "tick": Tick,
         }
+        estimated_from = {topic for estimator in self._senses.estimators for topic in estimator.reads}
+        self._fed_back = estimated_from & (self.writes.keys() - self._senses.writes.keys())
+        self._feedback: dict[str, list[Message]] = {}
+        """The last tick's commands and leaves' messages, for the estimators that read them."""
         self.ending: Ending | None = None
         self._ticks = self._last_tick = self._last_unblocked = self._last_unheld = 0
 
@@ -74,7 +78,7 @@ class Autonomy(Node):
             return []
         dt = min((now - self._last_tick) / SECOND, 2 / self.setup.robot.rate)
         self._last_tick = now
-        outbox = self._senses.take(now, inbox)
+        outbox = self._senses.take(now, {**inbox, **self._feedback})
         self.ending = self._obey(inbox)
         outcome = _NOT_TICKED if self.ending or self._guard.emergency else self.tree.tick(now)
         stale = self._senses.complaint(now)
@@ -94,7 +98,13 @@ class Autonomy(Node):
         owned = {channel: (self.tree.numbers[owner], value) for channel, (owner, value) in requests.items()}
         tick = Tick(self._ticks, self.tree.take_changes(), owned, verdict.vetoes, outcome.hold, self.ending)
         self._ticks += 1
-        return [*mix(self.setup.robot, self._body, self._senses.shape, verdict), *outbox, ("tick", tick)]
+        outbox = [*mix(self.setup.robot, self._body, self._senses.shape, verdict), *outbox, ("tick", tick)]
+        if self._fed_back:
+            self._feedback = {}
+            for topic, message in outbox:
+                if topic in self._fed_back:
+                    self._feedback.setdefault(topic, []).append(message.stamped(now))
+        return outbox
 
     def close(self) -> None:
         self.tree.halt()

@@ -1,5 +1,7 @@
 """Which nodes a run has, and building them and the estimators from the robot file."""
 
+from msgspec.structs import replace
+
 from trundle import messages
 from trundle.config.robot import Part
 from trundle.config.setup import Setup
@@ -35,6 +37,23 @@ def build_nodes(setup: Setup) -> dict[str, Node]:
     return {name: build(part, setup) for name, part in node_parts(setup).items()}
 
 
+def trimmed(setup: Setup) -> Setup:
+    """`setup` without the on-demand nodes and the cameras that this mission has no use for."""
+    robot, targets = setup.robot, {fault.target for fault in setup.faults}
+    if not robot.nodes and not any(sensor.message.bulky for sensor in robot.sensors.values()):
+        return setup
+    nodes = {name: build(part, setup) for name, part in node_parts(setup).items() if name != "simulator"}
+    kept = {name for name, node in nodes.items() if not node.on_demand or name in targets}
+    while True:
+        read = {topic for name in kept for topic in nodes[name].reads}
+        if not (more := {name for name, node in nodes.items() if read & node.writes.keys()} - kept):
+            break
+        kept |= more
+    sensors = {t: one for t, one in robot.sensors.items() if not one.message.bulky or t in read or t in targets}
+    robot = replace(robot, nodes={name: part for name, part in robot.nodes.items() if name in kept}, sensors=sensors)
+    return replace(setup, robot=robot)
+
+
 def outside_topics(setup: Setup) -> dict[str, type[Message]]:
     """The topics that programs outside Trundle publish."""
     return {
@@ -48,4 +67,4 @@ def published_topics(setup: Setup) -> dict[str, type[Message]]:
     topics: dict[str, type[Message]] = {topic: sensor.message for topic, sensor in setup.robot.sensors.items()}
     for part in setup.robot.nodes.values():
         topics |= build(part, setup).writes
-    return topics | outside_topics(setup)
+    return {topic: kind for topic, kind in (topics | outside_topics(setup)).items() if not kind.bulky}

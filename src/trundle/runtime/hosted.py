@@ -21,7 +21,7 @@ class Hosted:
         self.name, self.node = name, node
         self.numbering = Numbering()
         self.dropped = self.missed = 0
-        self._latest_only = {topic for topic, kind in node.reads.items() if issubclass(kind, LATEST_ONLY)}
+        self._latest_only = {topic for topic, kind in node.reads.items() if kind.bulky or issubclass(kind, LATEST_ONLY)}
         self._closed = False
         self._seqs: dict[str, int] = {}
         self._silences = [f for f in node.setup.faults if f.target == name and f.kind == "silence"]

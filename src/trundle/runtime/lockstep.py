@@ -7,7 +7,7 @@ from trundle.config.setup import Setup
 from trundle.messages.base import SECOND, nanoseconds
 from trundle.messages.codec import encode
 from trundle.messages.running import Ending, Frames, Operator
-from trundle.nodes.catalogue import build, build_nodes, node_parts
+from trundle.nodes.catalogue import build, build_nodes, node_parts, trimmed
 from trundle.recording.format import Result
 from trundle.runtime.hosted import Hosted, back_off, crash_of
 from trundle.runtime.run_log import RunLog
@@ -33,7 +33,7 @@ class _Seat:
 
 class Lockstep:
     def __init__(self, setup: Setup, recording: Path | None = None) -> None:
-        self._setup = setup
+        self._setup = setup = trimmed(setup)
         nodes = build_nodes(setup)
         self._seats = [_Seat(Hosted(name, node)) for name, node in nodes.items()]
         self._readers: dict[str, list[_Seat]] = {}

@@ -16,7 +16,7 @@ from trundle.messages import Message
 from trundle.messages.base import SECOND
 from trundle.messages.codec import MalformedError, Numbering, decode, encode
 from trundle.messages.running import Ending, Event, Health, Journal, Operator
-from trundle.nodes.catalogue import build_nodes
+from trundle.nodes.catalogue import build_nodes, trimmed
 from trundle.recording.format import Result
 from trundle.runtime.live.child import Child
 from trundle.runtime.live.process import GRACE, HEALTH_PERIOD
@@ -31,7 +31,7 @@ HEAD_START = 50_000_000
 
 class Supervisor:
     def __init__(self, setup: Setup, recording: Path | None) -> None:
-        self._setup = setup
+        self._setup = setup = trimmed(setup)
         self._nodes = build_nodes(setup)
         self.log = RunLog(setup, self._nodes, recording)
         self._numbering = Numbering()
