@@ -1,0 +1,20 @@
+"""The `[cleaning]` table of a robot file: what the robot does to the floor that it drives over."""
+
+from trundle.config.schema import Positive, Table
+from trundle.geometry.poses import Point
+
+
+class Brush(Table, frozen=True):
+    """A round brush that the wheels turn, so it has no channel."""
+
+    centre: Point
+    diameter: Positive
+
+
+class Cleaning(Table, frozen=True):
+    """The `pump` channel wets a strip `swath` metres wide, with `flow` ml/s at its full level, from `tank` litres."""
+
+    swath: Positive
+    flow: Positive
+    tank: Positive
+    brushes: list[Brush] = []
