@@ -9,12 +9,17 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.basic import Idle as Idle
     from trundle.trees.leaves.basic import Sleep as Sleep
     from trundle.trees.leaves.joints import SweepJoint as SweepJoint
+    from trundle.trees.leaves.motion import BackOff as BackOff
+    from trundle.trees.leaves.motion import Drive as Drive
+    from trundle.trees.leaves.motion import FollowRoute as FollowRoute
+    from trundle.trees.leaves.motion import Turn as Turn
     from trundle.trees.leaves.walls import FollowWall as FollowWall
     from trundle.trees.leaves.walls import WallBeside as WallBeside
 
 _MODULES = {
     "basic": ["AlwaysFailure", "AlwaysSuccess", "Idle", "Sleep"],
     "joints": ["SweepJoint"],
+    "motion": ["BackOff", "Drive", "FollowRoute", "Turn"],
     "walls": ["FollowWall", "WallBeside"],
 }
 

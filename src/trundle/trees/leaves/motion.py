@@ -1,0 +1,181 @@
+"""Driving, turning and following a route, on any base that can turn on the spot."""
+
+from collections.abc import Iterable
+from math import degrees, dist, inf
+
+from trundle.body import Body
+from trundle.config.robot import Robot
+from trundle.control.tracking import Pace, Spin, Tracker
+from trundle.geometry.poses import Point, Pose2D, advance, wrap
+from trundle.messages import GuardState, Odometry, Pose, Twist
+from trundle.trees.fields import Port, drives, port, progress, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.status import Status
+
+SPEED = "By default, 60% of the robot's limit."
+PATIENCE = "It fails after this long without headway."
+COASTING = 0.25, 0.5
+"""Metres and radians that a base may roll on when a leaf loses it. Any more, and something else has moved it."""
+
+
+class Moving(Leaf):
+    """What leaves that move the base share: a clock that skips breaks, and a reason for giving up."""
+
+    guard: GuardState | None = reads("guard")
+    base: Twist = drives("base")
+
+    def setup(self, **keywords: object) -> None:
+        self._holonomic = Body(self.robot.body).holonomic
+
+    def initialise(self) -> None:
+        self._steered_at, self._hindrance = -inf, ""
+
+    @property
+    def _held(self) -> bool:
+        return self.guard is not None and self.guard.held
+
+    def _elapsed(self) -> float:
+        """Seconds since the last call, or one tick after a break."""
+        period, gap = 1 / self.robot.rate, self.now - self._steered_at
+        self._steered_at = self.now
+        return gap if 0 < gap <= 3 * period else period
+
+    def _go_on(self, twist: Twist, stuck_for: float, patience: float, how_far: str) -> Status:
+        if self.guard and self.guard.held:
+            self._hindrance = self.guard.reason
+        elif not stuck_for:
+            self._hindrance = ""
+        if stuck_for > patience:
+            if self._hindrance:
+                return self.fail(f"held by the guard for {patience:g} s after {how_far}: {self._hindrance}")
+            return self.fail(f"no headway for {patience:g} s after {how_far}")
+        self.base = twist
+        return self.running(f"{how_far}, held by the guard" if self._hindrance else how_far)
+
+    def _follow(self, tracker: Tracker, pose: Pose2D, patience: float) -> Status:
+        twist = tracker.steer(pose, self._elapsed(), self._held)
+        if tracker.done:
+            return self.succeed("arrived at {:.2f}, {:.2f}".format(*pose))
+        if tracker.missed:
+            return self.fail(f"could not stop nearer than {tracker.missed:.3f} m to the last point")
+        return self._go_on(twist, tracker.stuck_for, patience, f"{tracker.passed:.1f} of {tracker.length:.1f} m")
+
+
+class Drive(Moving):
+    """Drive straight, by odometry. If something else moves the base, it drives the rest from there."""
+
+    distance: Port[float] = port(unit="m", min=-1e6, max=1e6, doc="Negative is backwards.")
+    speed: Port[float | None] = port(default=None, unit="m/s", min=0.01, doc=SPEED)
+    patience: Port[float] = port(default=10.0, unit="s", min=1, doc=PATIENCE)
+    odom: Odometry = reads("odom")
+    tracker: Tracker | None = progress()
+    earlier: float = progress(0.0)
+    seen: Pose2D | None = progress()
+
+    def initialise(self) -> None:
+        super().initialise()
+        self._resuming = True
+
+    def update(self) -> Status:
+        pose, distance = self.odom.pose, self._signed_distance()
+        if self.tracker is None or not _only_coasted(self.seen, pose):
+            self.earlier += self.tracker.passed if self.tracker else 0.0
+            left = max(abs(distance) - self.earlier, 0.0)
+            self.tracker = Tracker(
+                pose,
+                [pose[:2], advance(pose, left if distance > 0 else -left, 0.0, 0.0)[:2]],
+                Pace.within(self.robot.limits, self.speed),
+                holonomic=self._holonomic,
+                reverse=distance < 0,
+                tolerance=inf,
+            )
+        elif self._resuming:
+            self.tracker.resume(pose)
+        self.seen, self._resuming = pose, False
+        twist = self.tracker.steer(pose, self._elapsed(), self._held)
+        if self.tracker.done:
+            return self.succeed(f"drove {abs(distance):g} m{' backwards' if distance < 0 else ''}")
+        how_far = f"{self.earlier + self.tracker.passed:.1f} of {abs(distance):g} m"
+        return self._go_on(twist, self.tracker.stuck_for, self.patience, how_far)
+
+    def _signed_distance(self) -> float:
+        return self.distance
+
+
+class BackOff(Drive):
+    """Reverse a short way, slowly, as after the guard has held the base."""
+
+    distance: Port[float] = port(default=0.3, unit="m", min=0, max=1e6)
+    speed: Port[float | None] = port(default=0.1, unit="m/s", min=0.01)
+    patience: Port[float] = port(default=3.0, unit="s", min=1, doc=PATIENCE)
+
+    def _signed_distance(self) -> float:
+        return -self.distance
+
+
+class Turn(Moving):
+    """Turn on the spot, by odometry. If something else turns the base, it turns the rest from there."""
+
+    angle: Port[float] = port(unit="rad", doc="Positive is to the left. It may be more than a full turn.")
+    rate: Port[float | None] = port(default=None, unit="rad/s", min=0.05, doc="By default, half the robot's limit.")
+    patience: Port[float] = port(default=10.0, unit="s", min=1, doc=PATIENCE)
+    odom: Odometry = reads("odom")
+    turned: float = progress(0.0)
+    seen: Pose2D | None = progress()
+
+    def initialise(self) -> None:
+        super().initialise()
+        self._spin = Spin(Pace.within(self.robot.limits, turn_rate=self.rate))
+
+    def update(self) -> Status:
+        pose = self.odom.pose
+        unbroken = self.now - self._steered_at <= 3 / self.robot.rate and abs(self.odom.omega) > 1
+        if self.seen and (unbroken or _only_coasted(self.seen, pose)):
+            self.turned += wrap(pose[2] - self.seen[2])
+        self.seen = pose
+        omega = self._spin.rate(self.angle - self.turned, self._elapsed(), self._held)
+        if self._spin.done:
+            return self.succeed(f"turned {degrees(self.angle):.0f}°")
+        how_far = f"{round(degrees(self.turned) / 10) * 10} of {degrees(self.angle):.0f}°"
+        return self._go_on(Twist(omega=omega), self._spin.stuck_for, self.patience, how_far)
+
+
+class FollowRoute(Moving):
+    """Drive through points of the world frame, in order. It avoids nothing, and resumes where it left the route."""
+
+    points: Port[list[Point]] = port(unit="m", doc="It drives straight to the first.")
+    heading: Port[float | None] = port(default=None, unit="rad", doc="The way to face at the end, in the world frame.")
+    speed: Port[float | None] = port(default=None, unit="m/s", min=0.01, doc=SPEED)
+    tolerance: Port[float] = port(default=0.02, unit="m", min=0.01, doc="How near the last point it must stop.")
+    patience: Port[float] = port(default=10.0, unit="s", min=1, doc=PATIENCE)
+    pose: Pose = reads("pose")
+    reference: Pose = writes("reference")
+    tracker: Tracker | None = progress()
+    route: tuple[list[Point], float | None] | None = progress()
+
+    def problems(self, robot: Robot) -> Iterable[str]:
+        if "points" not in self._keys and not self.points:
+            yield "the route has no points"
+
+    def initialise(self) -> None:
+        super().initialise()
+        if self.tracker:
+            self.tracker.resume(self.pose.pose)
+
+    def update(self) -> Status:
+        points, heading = route = self.points, self.heading
+        if not points:
+            return self.fail("the route has no points")
+        if self.tracker is None or route != self.route:
+            pace = Pace.within(self.robot.limits, self.speed)
+            self.route = route
+            self.tracker = Tracker(
+                self.pose.pose, points, pace, heading=heading, holonomic=self._holonomic, tolerance=self.tolerance
+            )
+        status = self._follow(self.tracker, self.pose.pose, self.patience)
+        self.reference = Pose(*self.tracker.reference, stamp=self.pose.stamp)
+        return status
+
+
+def _only_coasted(seen: Pose2D | None, pose: Pose2D) -> bool:
+    return seen is not None and dist(seen[:2], pose[:2]) <= COASTING[0] and abs(wrap(pose[2] - seen[2])) <= COASTING[1]
