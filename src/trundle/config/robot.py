@@ -23,12 +23,16 @@ class Limits(Table, frozen=True):
 
 
 class GuardPlan(Table, frozen=True):
-    """`reaction` is the time from a decision until the robot brakes; `memory`, how far it remembers."""
+    """`reaction` is the time from a decision until the robot brakes; `memory`, how far it remembers.
+
+    `overhang` is how far the base may go on after a cliff sensor sees a drop.
+    """
 
     margin: NonNegative = 0.05
     blind_speed: NonNegative = 0.1
     reaction: NonNegative = 0.25
     memory: Positive = 1.0
+    overhang: NonNegative = 0.0
 
 
 class Channel(Table, frozen=True):
@@ -64,6 +68,20 @@ class Physics(Table, frozen=True):
     sideways_grip: tuple[Share, Share] = (1.0, 0.0)
     turning_grip: tuple[Share, Share] = (1.0, 0.0)
     contact: NonNegative = 0.0
+    speed_scale: tuple[Positive, Share] = (1.0, 0.0)
+    """The mean and spread, for the run, of true speed over commanded speed."""
+    sag: Share = 0.0
+    """The share of its speed that the robot loses each minute, as its battery drains."""
+    turn_scatter: NonNegative = 0.0
+    """How far turning shifts the base at random, in m/√rad."""
+    turn_shift: NonNegative = 0.0
+    """How far turning shifts the base in one direction, drawn for the run, in m/rad."""
+    skid: NonNegative = 0.0
+    """Braking slides the base on by this many seconds' worth of the speed that it loses."""
+    tipping: NonNegative = 0.01
+    """The robot falls when its centre is this near a table's edge."""
+    start_spread: tuple[NonNegative, NonNegative, NonNegative] = (0.0, 0.0, 0.0)
+    """How well the robot is put down on its start, in x, y and yaw."""
 
 
 class Robot(Table, frozen=True, kw_only=True):

@@ -7,6 +7,7 @@ from trundle.config.setup import Setup
 from trundle.control.guard import Guard
 from trundle.geometry.poses import ORIGIN, Pose2D, advance
 from trundle.messages import Joints, Message, Odometry, Scan
+from trundle.messages.proximity import Cliff, Sonar
 from trundle.node import Inbox, Outbox
 from trundle.nodes.catalogue import build
 from trundle.trees.inputs import Inputs
@@ -24,6 +25,7 @@ class Senses:
         self._required = [inputs[topic] for topic, sensor in setup.robot.sensors.items() if sensor.required]
         if setup.live:
             self._required.append(inputs["supervisor"])
+        self._memory = setup.robot.guard.memory
         self.pose: Pose2D = ORIGIN
         self.shape = body.start
 
@@ -62,7 +64,16 @@ class Senses:
         if isinstance(joints, Joints):
             known = zip(self._body.joints, self.shape, strict=True)
             self.shape = tuple(joints.positions.get(name, position) for name, position in known)
-        for topic, (*_, newest) in sound.items():
+        for topic, messages in sound.items():
+            newest = messages[-1]
             if isinstance(newest, Scan):
-                taken_from = odom.at(newest.stamp) if isinstance(odom, Odometry) else self.pose
-                self._guard.surroundings.add_scan(topic, newest, taken_from)
+                self._guard.surroundings.add_scan(topic, newest, self._pose_at(newest.stamp))
+            elif isinstance(newest, Sonar):
+                for firing in messages:
+                    self._guard.surroundings.add_echoes(topic, firing, self._pose_at(firing.stamp), self._memory)
+            elif isinstance(newest, Cliff):
+                self._guard.cliff.see(topic, newest)
+
+    def _pose_at(self, stamp: int) -> Pose2D:
+        odom = self._inputs["odom"].message
+        return odom.at(stamp) if isinstance(odom, Odometry) else self.pose

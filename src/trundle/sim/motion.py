@@ -1,14 +1,17 @@
-"""The robot's true motion: motors lag, wheels slip, and contact stops it."""
+"""The robot's true motion: motors lag, wheels slip, contact stops it, and it can fall off a table."""
 
 from collections.abc import Sequence
-from math import exp, hypot
+from math import exp, hypot, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from trundle.body import Body
 from trundle.body.body import Shape
+from trundle.config.body import Polygon
 from trundle.config.robot import Robot
+from trundle.control.segments import signed_gap
+from trundle.geometry.polygons import edges
 from trundle.geometry.poses import Floats, Pose2D, advance, relative, transform
 from trundle.jit import kernel
 from trundle.sim.scene import Scene
@@ -43,7 +46,9 @@ class State(NamedTuple):
 class Motion:
     """The encoders count what the motors do, so they miss the wheels' gain, noise and slip."""
 
-    def __init__(self, robot: Robot, scene: Scene, start: Pose2D, random: np.random.Generator) -> None:
+    def __init__(
+        self, robot: Robot, scene: Scene, start: Pose2D, random: np.random.Generator, table: Polygon | None = None
+    ) -> None:
         self._physics, self._scene, self._random = robot.simulation, scene, random
         self._body = Body(robot.body)
         wheels = robot.body.wheels
@@ -53,6 +58,13 @@ class Motion:
         self._gains = random.normal(1.0, self._physics.wheel_gain, len(wheels))
         self._sideways_grip = float(random.normal(*self._physics.sideways_grip))
         self._turning_grip = float(random.normal(*self._physics.turning_grip))
+        # A generator of their own, so that these flaws change nothing for a robot without them.
+        self._tracks = random.spawn(1)[0]
+        self._gains *= self._tracks.normal(*self._physics.speed_scale)
+        self._turn_shift: list[float] = self._tracks.normal(0.0, self._physics.turn_shift, 2).tolist()
+        self._sliding = 0.0
+        self._rim = edges(table) if table else None
+        self.fallen = False
         self._speeds = np.zeros(len(wheels))
         self.state = State(0.0, start, self._body.start, np.zeros(len(wheels)))
         self.clearance = self._clearance(start, self._body.start)
@@ -68,6 +80,7 @@ class Motion:
             rolling += self._random.normal(0.0, np.sqrt(slip * abs(rolling) / (self._radii * dt)))
         vx, vy, omega, *rates = self._body.motion(state.shape, rolling.tolist(), joint_rates).tolist()
         vy, omega = vy * self._sideways_grip, omega * self._turning_grip
+        vx, vy, omega = (0.0, 0.0, 0.0) if self.fallen else self._over_ground(time, vx, vy, omega, dt)
         pose = advance(state.pose, vx * dt, vy * dt, omega * dt)
         shape = tuple(
             min(max(position + rate * dt, joint.range[0]), joint.range[1])
@@ -83,10 +96,28 @@ class Motion:
                 shape = shape if self._body.rigid else state.shape
         elif self.clearance > self._physics.contact + RELEASE:
             self._touching = False
+        if self._rim is not None and not self.fallen and signed_gap(*pose[:2], self._rim) > -self._physics.tipping:
+            self.fallen, self.collisions = True, self.collisions + 1
         self.distance += hypot(vx, vy) * dt
         old_vx, old_vy, _ = state.velocity
         acceleration = ((vx - old_vx) / dt - omega * vy, (vy - old_vy) / dt + omega * vx)
         self.state = State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega), acceleration, tools)
+
+    def _over_ground(self, time: float, vx: float, vy: float, omega: float, dt: float) -> tuple[float, float, float]:
+        """The velocity that the wheels would give, after a draining battery, skids and the shifts of turning."""
+        physics = self._physics
+        if physics.sag:
+            charge = (1 - physics.sag) ** (time / 60)
+            vx, vy, omega = vx * charge, vy * charge, omega * charge
+        if physics.skid:
+            if (vx - self._sliding) * self._sliding < 0:
+                vx = self._sliding + (vx - self._sliding) * dt / (physics.skid + dt)
+            self._sliding = vx
+        if physics.turn_shift or physics.turn_scatter:
+            scatter = physics.turn_scatter * sqrt(abs(omega) / dt)
+            vx += self._turn_shift[0] * abs(omega) + scatter * self._tracks.standard_normal()
+            vy += self._turn_shift[1] * abs(omega) + scatter * self._tracks.standard_normal()
+        return vx, vy, omega
 
     def _clearance(self, pose: Pose2D, shape: Shape) -> float:
         return self._scene.clearance(transform(pose, self._body.outline(shape)), CLEARANCE_RANGE)

@@ -24,8 +24,9 @@ class Simulation:
     def __init__(self, setup: Setup) -> None:
         robot = self._robot = setup.robot
         self.scene = Scene(setup.world, setup.grid)
-        x, y, yaw = stream(setup.seed, "start").normal(setup.start, setup.start_spread).tolist()
-        self.motion = Motion(robot, self.scene, (x, y, yaw), stream(setup.seed, "motion"))
+        spread = np.hypot(setup.start_spread, robot.simulation.start_spread)
+        x, y, yaw = stream(setup.seed, "start").normal(setup.start, spread).tolist()
+        self.motion = Motion(robot, self.scene, (x, y, yaw), stream(setup.seed, "motion"), setup.world.table)
         self._feeds = {
             topic: Feed(
                 MODELS[type(spec)](spec, setup, self.scene, stream(setup.seed, topic)),

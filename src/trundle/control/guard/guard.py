@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 from trundle.body import Body
 from trundle.body.body import Shape
 from trundle.config.robot import Robot
+from trundle.control.guard.cliff import CliffStop
 from trundle.control.guard.limits import Velocity, within_acceleration, within_speed
 from trundle.control.guard.protective import ProtectiveStop
 from trundle.control.guard.surroundings import Surroundings
 from trundle.control.scans import BLANK_SCAN
 from trundle.geometry.poses import ORIGIN, Pose2D, clamp
-from trundle.messages import Twist
+from trundle.messages import Scan, Twist
+from trundle.messages.proximity import Sonar
 
 STILL: Velocity = (0.0, 0.0, 0.0)
 
@@ -32,13 +34,18 @@ class Guard:
         self._robot, self._body = robot, body
         self.surroundings = Surroundings(body.radius(body.start) + robot.guard.memory)
         self._protective = ProtectiveStop(robot, body, self.surroundings)
+        self.cliff = CliffStop(robot.guard.overhang)
         self._velocity = STILL
         self.emergency = ""
         """Why the emergency stop is latched, until it is reset to nothing."""
 
     def compile(self) -> None:
         scratch = Surroundings(1.0)
-        scratch.add_scan("", BLANK_SCAN, ORIGIN)
+        messages = {sensor.message for sensor in self._robot.sensors.values()}
+        if Sonar in messages:
+            scratch.add_echoes("sonar", Sonar((0,), (ORIGIN,), (0.5,), 0.1), ORIGIN, 1.0)
+        if Scan in messages or self._robot.inputs or self._robot.nodes:
+            scratch.add_scan("", BLANK_SCAN, ORIGIN)
         scratch.gap(ORIGIN, self._body.outline(self._body.start), 1.0)
 
     def filter(self, requests: Mapping[str, Any], pose: Pose2D, shape: Shape, stop: str, dt: float) -> Verdict:
@@ -51,9 +58,11 @@ class Guard:
         vetoes: dict[str, str] = {}
         velocity = self._limit_base(requests.get("base"), vetoes)
         velocity = within_acceleration(self._velocity, velocity, self._robot.limits, dt)
+        if drop := self.cliff.objection(velocity, dt):
+            velocity, vetoes["base"] = (0.0, 0.0, velocity[2]), f"stopped: {drop}"
         motion = self._limit_wheels(shape, (*velocity, *self._limit_joints(requests, shape)), vetoes)
         share, obstacle = self._protective.allowed_share(pose, shape, motion) if any(motion) else (1.0, "")
-        held = "" if share else obstacle
+        held = drop if share else obstacle
         if obstacle:
             moving = [
                 "base",
@@ -62,6 +71,7 @@ class Guard:
             vetoes |= {name: f"{'slowed' if share else 'stopped'}: {obstacle}" for name in moving if name in requests}
             motion = self._scaled(motion, share)
         self._velocity = (motion[0], motion[1], motion[2])
+        self.cliff.moved(self._velocity, dt)
         return Verdict(self._velocity, motion[3:], self._tools(requests, vetoes), vetoes, held)
 
     def _limit_base(self, request: Twist | None, vetoes: dict[str, str]) -> Velocity:

@@ -24,6 +24,9 @@ class ProtectiveStop:
 
     def allowed_share(self, pose: Pose2D, shape: Shape, motion: tuple[float, ...]) -> tuple[float, str]:
         """How much of `motion` the robot could stop from in time, and what is in the way of the rest."""
+        if self._surroundings.empty:
+            self._floor = self._margin
+            return 1.0, ""
         body = self._body
         present, _ = self._surroundings.gap(pose, body.outline(shape), self._margin)
         present = min(present, self._margin)

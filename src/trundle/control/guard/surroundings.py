@@ -4,14 +4,17 @@ from math import atan2, cos, hypot, inf, pi, sin
 
 import numpy as np
 
+from trundle.control.guard.echoes import merge_echo
 from trundle.control.scans import smooth_points
 from trundle.control.segments import signed_gap
 from trundle.geometry.poses import Floats, Pose2D, compose, wrap
 from trundle.jit import kernel
 from trundle.messages import Scan
+from trundle.messages.proximity import Sonar
 
 SPACING = 0.01
 MAX_REMEMBERED = 2000
+_NO_ECHOES = np.empty((0, 3))
 
 
 class Surroundings:
@@ -20,6 +23,7 @@ class Surroundings:
     def __init__(self, reach: float) -> None:
         self._reach = reach
         self._points: dict[str, Floats] = {}
+        self._echoes: dict[str, Floats] = {}
         self._views: dict[str, tuple[float, float]] = {}
 
     def add_scan(self, source: str, scan: Scan, pose: Pose2D) -> None:
@@ -35,6 +39,24 @@ class Surroundings:
         old = self._points.get(source, np.empty((0, 2)))
         self._points[source] = _merge(old, points, pose, compose(pose, mount), half_span, self._reach)
         self._views[source] = (mount[2], half_span)
+
+    def add_echoes(self, source: str, sonar: Sonar, pose: Pose2D, memory: float) -> None:
+        """Take in a firing of sonars with the base at `pose`. Echoes from beyond `memory` metres are left out."""
+        heard = self._echoes.get(source, _NO_ECHOES)
+        for cone, mount, distance in zip(sonar.cones, sonar.mounts, sonar.ranges, strict=True):
+            self._views[f"{source} {cone}"] = (mount[2], sonar.half_angle)
+            if len(heard) or distance <= memory:
+                heard = merge_echo(heard, compose(pose, mount), distance, sonar.half_angle, sonar.min_range, memory)
+        self._echoes[source] = heard
+        if len(heard):
+            self._points[source] = heard
+        else:
+            self._points.pop(source, None)
+
+    @property
+    def empty(self) -> bool:
+        """Whether nothing at all is known to be near."""
+        return not self._points
 
     def watches(self, direction: float) -> bool:
         """Whether any sensor looks along a base-frame direction."""

@@ -1,0 +1,60 @@
+"""The cliff stop: while a downward sensor sees a drop, the base may turn but hardly travel."""
+
+from math import atan2, degrees, hypot
+
+from trundle.control.guard.limits import Velocity
+from trundle.geometry.poses import Point
+from trundle.messages.proximity import Cliff
+
+
+class CliffStop:
+    """The base may go `overhang` metres on towards a drop, and back by the length of the sensor's arm.
+
+    The way back is bounded because a robot that reverses along an edge may be nearing it.
+    """
+
+    def __init__(self, overhang: float) -> None:
+        self._overhang = overhang
+        self._readings: dict[str, Cliff] = {}
+        self._beyond: dict[tuple[str, Point], float] = {}
+        """For each sensor that sees a drop, the metres travelled towards it since it began to."""
+
+    def see(self, source: str, cliff: Cliff) -> None:
+        self._readings[source] = cliff
+        for mount, drop in zip(cliff.mounts, cliff.drops, strict=True):
+            if drop:
+                self._beyond.setdefault((source, mount), 0.0)
+            else:
+                self._beyond.pop((source, mount), None)
+
+    def objection(self, velocity: Velocity, dt: float) -> str:
+        """Why the base may not travel like this for one more tick, or nothing."""
+        for (_, mount), beyond in self._beyond.items():
+            step = _towards(mount, velocity) * dt
+            if step > 0 and beyond + step > self._overhang:
+                return f"a drop at {_bearing(mount)}° is in the way"
+            if step < 0 and beyond + step < -hypot(*mount) * (0.5 if self._ground_behind(velocity) else 1.0):
+                return f"the drop at {_bearing(mount)}° is still there after backing from it; turn away"
+        return ""
+
+    def moved(self, velocity: Velocity, dt: float) -> None:
+        for source, mount in self._beyond:
+            self._beyond[source, mount] += _towards(mount, velocity) * dt
+
+    def _ground_behind(self, velocity: Velocity) -> bool:
+        """Whether a trailing sensor sees ground, so that the edge may run alongside."""
+        return any(
+            not drop and _towards(mount, velocity) < 0
+            for cliff in self._readings.values()
+            for mount, drop in zip(cliff.mounts, cliff.drops, strict=True)
+        )
+
+
+def _towards(mount: Point, velocity: Velocity) -> float:
+    """The base's speed, negative if it leads away from the mount's side."""
+    speed = hypot(velocity[0], velocity[1])
+    return speed if velocity[0] * mount[0] + velocity[1] * mount[1] >= 0 else -speed
+
+
+def _bearing(mount: Point) -> int:
+    return round(degrees(atan2(mount[1], mount[0])))
