@@ -23,12 +23,14 @@ class Scan(Message, frozen=True):
 
     A range is `inf` where nothing came back, and NaN where the reading is bad.
     `mount` is the lidar's pose on the base.
+    `sweep` is the seconds from the first beam to the last, which is the one that `stamp` dates.
     """
 
     ranges: NDArray[np.float32]
     angle_min: float
     angle_step: float
     mount: Pose2D = ORIGIN
+    sweep: float = 0.0
 
     def points(self) -> Floats:
         """The returns as rows of x, y in the base frame."""
@@ -49,7 +51,7 @@ class Scan(Message, frozen=True):
 
     def flaw(self) -> str:
         """A scan is unusable when it is empty, or when most of its readings are bad."""
-        if not isfinite(self.angle_min + self.angle_step + sum(self.mount)):
+        if not isfinite(self.angle_min + self.angle_step + self.sweep + sum(self.mount)):
             return "has angles that are not finite"
         if self.ranges.ndim != 1 or not len(self.ranges):
             return "holds no ranges"

@@ -10,7 +10,10 @@ from trundle.messages import Scan
 
 
 class LidarSensor(Sensor, frozen=True, kw_only=True, tag="lidar"):
-    """A planar lidar whose beams spread evenly over `span`, centred on the mount's heading."""
+    """A planar lidar whose beams spread evenly over `span`, centred on the mount's heading.
+
+    A `swept` one turns once a period, so a moving robot takes each beam from another place.
+    """
 
     message = Scan
 
@@ -21,3 +24,6 @@ class LidarSensor(Sensor, frozen=True, kw_only=True, tag="lidar"):
     noise: NonNegative = 0.0
     offset: NonNegative = 0.0
     lost_beams: Share = 0.0
+    swept: bool = False
+    range_noise: Share = 0.0
+    """Noise as a share of the range, on top of `noise` in metres."""
