@@ -10,9 +10,10 @@ from trundle.config.body import Polygon
 from trundle.config.document import FORMAT_VERSION, Document, load_document
 from trundle.config.files import beside, find
 from trundle.config.maps import load_map
+from trundle.config.people import Bed, BedName, Follower
 from trundle.config.schema import NonNegative, Positive, Table
 from trundle.geometry.grid import Grid
-from trundle.geometry.polygons import disc, edges, join
+from trundle.geometry.polygons import contains, disc, edges, join
 from trundle.geometry.poses import Floats, Point, Pose2D
 
 Polyline = Annotated[list[Point], msgspec.Meta(min_length=2)]
@@ -52,7 +53,10 @@ class Obstacle(Table, frozen=True):
 
 
 class World(Table, frozen=True, kw_only=True):
-    """`glass` is solid but returns no beam. `doors` are open: they only tell the score where a wall would be."""
+    """`glass` is solid but returns no beam. `doors` are open: they only tell the score where a wall would be.
+
+    Once loaded, `obstacles` also holds the outlines of the `beds`. `temperature` is the room's, in °C.
+    """
 
     version: int = FORMAT_VERSION
     name: str = ""
@@ -66,11 +70,15 @@ class World(Table, frozen=True, kw_only=True):
     pavement: Polygon | None = None
     chargers: list[Point] = []
     obstacles: list[Obstacle] = []
+    beds: dict[BedName, Bed] = {}
+    follower: Follower | None = None
+    temperature: Annotated[float, msgspec.Meta(ge=-20, le=80)] = 24.0
 
     def mapped(self) -> "World":
         """The world as the robot is told of it."""
         known = [one for one in self.obstacles if one.fixed and one.mapped and not one.person]
-        return msgspec.structs.replace(self, obstacles=known)
+        beds = {name: msgspec.structs.replace(bed, patient=None) for name, bed in self.beds.items()}
+        return msgspec.structs.replace(self, obstacles=known, beds=beds, follower=None)
 
     def opaque(self, grid: Grid | None) -> Floats:
         """The segments of all that stands still and returns a beam. A map's unknown cells are solid."""
@@ -97,8 +105,13 @@ def load_world(name: str | Path) -> tuple[World, Grid | None, Document]:
             raise document.error(("obstacles", index), f"obstacle {index + 1} has no clear shape", cure)
         if (np.diff([move[0] for move in obstacle.moves]) <= 0).any():
             raise document.error(("obstacles", index, "moves"), "the times do not rise", "Sort `moves`.")
+    for bed_name, bed in world.beds.items():
+        if not contains(bed.outline, bed.head):
+            cause = f"the head of bed {bed_name} lies outside its outline"
+            raise document.error(("beds", bed_name, "head"), cause, "Give the pillow's place in the world frame.")
+    solids = [*world.obstacles, *(Obstacle(polygon=bed.outline, height=bed.height) for bed in world.beds.values())]
     grid = None
     if world.map is not None:
         with document.blaming("map"):
             grid = load_map(beside(document.place(("map",))[0], world.map))
-    return msgspec.structs.replace(world, name=world.name or path.stem), grid, document
+    return msgspec.structs.replace(world, name=world.name or path.stem, obstacles=solids), grid, document

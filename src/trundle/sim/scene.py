@@ -1,10 +1,28 @@
 """The world's solids, as they stand at one time."""
 
-from trundle.config.world import World, segments
+from math import cos, dist, sin
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from trundle.config.world import Obstacle, World, segments
 from trundle.geometry.grid import FREE, Grid
-from trundle.geometry.polygons import contains, edges, join
-from trundle.geometry.poses import Floats, Point
+from trundle.geometry.polygons import contains, disc, edges, join
+from trundle.geometry.poses import Floats, Point, Pose2D
+from trundle.sim.following import Following
 from trundle.sim.rays import Segments
+
+STATURE = 1.7
+"""Metres, for a person whose obstacle is too low to be someone standing."""
+
+
+class Person(NamedTuple):
+    """Someone on their feet."""
+
+    place: Point
+    radius: float
+    height: float
 
 
 class Scene:
@@ -14,14 +32,46 @@ class Scene:
         self._glass = Segments(segments(world.glass))
         self._changing = [obstacle for obstacle in world.obstacles if not obstacle.fixed]
         self._moving = Segments(join([]))
+        self._above: dict[float, Segments] = {}
+        self.follower: Following | None = None
         self.set_time(0.0)
 
     def set_time(self, time: float) -> None:
         """Put the obstacles that come, go or move where they are at `time`."""
         self.time = time
-        if self._changing:
-            present = [obstacle for obstacle in self._changing if obstacle.present(time)]
-            self._moving = Segments(join(edges(obstacle.corners(time)) for obstacle in present))
+        if self._changing or self.follower:
+            outlines = [obstacle.corners(time) for obstacle in self._changing if obstacle.present(time)]
+            if self.follower:
+                outlines.append(disc(self.follower.place, self.follower.plan.radius, sides=12))
+            self._moving = Segments(join(map(edges, outlines)))
+
+    def follow(self, time: float, robot: Pose2D) -> None:
+        """Let the world's follower, if it has one, walk on after the robot until `time`."""
+        if (plan := self._world.follower) is None:
+            return
+        if self.follower is None:
+            x, y, yaw = robot
+            room = np.array([plan.behind + plan.radius])
+            self._opaque.cast(np.array([[x, y, -cos(yaw), -sin(yaw)]]), room)
+            behind = float(room[0]) - plan.radius
+            self.follower = Following(plan, plan.start or (x - behind * cos(yaw), y - behind * sin(yaw)))
+        self.follower.advance(time, robot[:2])
+
+    def people(self) -> list[Person]:
+        """The follower, and the obstacles that are people."""
+        found = [_as_person(one, self.time) for one in self._world.obstacles if one.person and one.present(self.time)]
+        if self.follower:
+            found.append(Person(self.follower.place, self.follower.plan.radius, self.follower.plan.height))
+        return found
+
+    def cast_above(self, height: float, rays: Floats, ranges: Floats) -> None:
+        """Like `cast`, for lines of sight: they pass over whatever is lower than `height`, and take no people in."""
+        tall = [one for one in self._world.obstacles if one.height > height and not one.person]
+        if height not in self._above:
+            self._above[height] = Segments(replace(self._world, obstacles=tall).opaque(self._grid))
+        self._above[height].cast(rays, ranges)
+        if moving := [edges(one.corners(self.time)) for one in tall if not one.fixed and one.present(self.time)]:
+            Segments(join(moving)).cast(rays, ranges)
 
     def cast(self, rays: Floats, ranges: Floats) -> None:
         """Shorten each of `ranges` to where its beam is returned. Beams pass through glass."""
@@ -40,3 +90,9 @@ class Scene:
             return True
         present = (obstacle for obstacle in self._world.obstacles if obstacle.present(self.time))
         return any(contains(obstacle.corners(self.time), point) for obstacle in present)
+
+
+def _as_person(obstacle: Obstacle, time: float) -> Person:
+    corners = obstacle.corners(time)
+    x, y = corners.mean(axis=0).tolist()
+    return Person((x, y), dist((x, y), corners[0]), obstacle.height if obstacle.height > 1.0 else STATURE)
