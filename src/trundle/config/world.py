@@ -52,6 +52,14 @@ class Obstacle(Table, frozen=True):
         return self.appears <= time and (self.vanishes is None or time < self.vanishes)
 
 
+class Magnet(Table, frozen=True):
+    """Adds `field` (tesla, along the world's x, y and z) at `centre`, fading as a Gaussian of σ `spread` metres."""
+
+    centre: Point
+    field: tuple[float, float, float]
+    spread: Positive
+
+
 class World(Table, frozen=True, kw_only=True):
     """`glass` is solid but returns no beam. `doors` are open: they only tell the score where a wall would be.
 
@@ -70,6 +78,7 @@ class World(Table, frozen=True, kw_only=True):
     pavement: Polygon | None = None
     chargers: list[Point] = []
     obstacles: list[Obstacle] = []
+    magnets: list[Magnet] = []
     beds: dict[BedName, Bed] = {}
     follower: Follower | None = None
     temperature: Annotated[float, msgspec.Meta(ge=-20, le=80)] = 24.0
@@ -78,7 +87,7 @@ class World(Table, frozen=True, kw_only=True):
         """The world as the robot is told of it."""
         known = [one for one in self.obstacles if one.fixed and one.mapped and not one.person]
         beds = {name: msgspec.structs.replace(bed, patient=None) for name, bed in self.beds.items()}
-        return msgspec.structs.replace(self, obstacles=known, beds=beds, follower=None)
+        return msgspec.structs.replace(self, obstacles=known, beds=beds, follower=None, magnets=[])
 
     def opaque(self, grid: Grid | None) -> Floats:
         """The segments of all that stands still and returns a beam. A map's unknown cells are solid."""

@@ -21,6 +21,9 @@ from trundle.recording.writer import Recorder
 from trundle.runtime.metrics import scores_for
 from trundle.trees.mission import mission_file
 
+BULKY_PERIOD = SECOND
+"""The least time between two recorded frames of a topic of images or masks."""
+
 
 class RunLog:
     """`states` holds each behaviour's last status and reason, by its place in `outline`."""
@@ -41,6 +44,7 @@ class RunLog:
         self._readers = {
             topic: [s for s in self._scores if topic in s.topics] for s in self._scores for topic in s.topics
         }
+        self._bulky_due = {topic: 0 for topic, kind in self._types.items() if kind.bulky}
         self._numbering = Numbering()
         self._recorder: Recorder | None = None
         self._began = time.monotonic()
@@ -68,7 +72,7 @@ class RunLog:
 
     def observe(self, topic: str, payload: bytes, now: int) -> None:
         """A message that no tick consumes, such as `truth`."""
-        if self._recorder:
+        if self._recorder and self._is_due(topic, now):
             self._recorder.put([Entry(topic, "observed", payload, now)])
         if topic == "event":
             with suppress(MalformedError):
@@ -102,6 +106,13 @@ class RunLog:
         if self._recorder:
             self._recorder.close(result)
         return result
+
+    def _is_due(self, topic: str, now: int) -> bool:
+        if topic not in self._bulky_due:
+            return True
+        if due := now >= self._bulky_due[topic]:
+            self._bulky_due[topic] = now + BULKY_PERIOD
+        return due
 
     def _score(self, topic: str, payload: bytes) -> None:
         message = decode(payload, self._types[topic])

@@ -1,0 +1,96 @@
+"""Pulse and SpO2 from a window of raw red and infrared counts. This is no medical measurement."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trundle.geometry.poses import Floats
+
+WINDOW = 8.0
+"""Seconds of samples that a reading needs. Shorter windows err by several points."""
+LEAST_RATE = 20.0
+BAND = (0.6, 4.0)
+PULSES = (38.0, 220.0)
+RATIOS = (0.34, 1.2)
+"""Maxim's curve peaks at 0.337, so a lower ratio would read as a falling SpO2."""
+CURVE = (-45.060, 30.354, 94.845)
+PERFUSION = (0.0001, 0.1)
+"""The pulse's RMS as a share of the infrared light. Less is no finger, and more is movement."""
+LEAST_AGREEMENT = 0.99
+LEAST_LIKENESS = 0.9
+MOST_UNEVENNESS = 0.15
+
+
+class Reading(NamedTuple):
+    """Beats a minute and per cent; or neither, and the `trouble` with the signal."""
+
+    pulse: float | None
+    spo2: float | None
+    trouble: str = ""
+
+
+def read_pulse(red: ArrayLike, infrared: ArrayLike, rate: float) -> Reading:
+    """The reading from the last 8 s of samples, taken at `rate` a second. A doubtful signal gives none."""
+    try:
+        return _read(np.asarray(red, dtype=float), np.asarray(infrared, dtype=float), rate)
+    except _BadSignal as trouble:
+        return Reading(None, None, str(trouble))
+
+
+class _BadSignal(Exception):
+    pass
+
+
+def _require(condition: object, trouble: str) -> None:
+    if not condition:
+        raise _BadSignal(trouble)
+
+
+def _read(red: Floats, infrared: Floats, rate: float) -> Reading:
+    _require(LEAST_RATE <= rate < np.inf, f"under {LEAST_RATE:g} samples a second")
+    count = round(WINDOW * rate)
+    _require(red.ndim == 1 and red.shape == infrared.shape, "red and infrared differ in length")
+    _require(len(red) >= count, f"under {WINDOW:g} s of samples")
+    light = np.array([red[-count:], infrared[-count:]])
+    _require(np.isfinite(light).all() and light.min() > 0, "samples are missing")
+    _require((light == light.max(axis=1, keepdims=True)).mean(axis=1).max() < 0.05, "the light is flat or clipped")
+    waves = _band_pass(light / light.mean(axis=1, keepdims=True), rate)
+    red_swing, swing = waves.std(axis=1)
+    _require(min(red_swing, swing) >= PERFUSION[0], "no pulse in the light")
+    _require(swing <= PERFUSION[1], "the finger moved")
+    _require(np.corrcoef(waves)[0, 1] > LEAST_AGREEMENT, "red and infrared disagree")
+    beats = _beats(waves[1])
+    spacings = np.diff(beats)
+    _require(len(spacings) >= 3 and spacings.std() < MOST_UNEVENNESS * spacings.mean(), "the beats are uneven")
+    _require(max(beats[0], count - beats[-1]) < 1.6 * spacings.mean(), "the beats are uneven")
+    _require(_likeness(waves[1], beats) > LEAST_LIKENESS, "the beats are unlike each other")
+    pulse, ratio = 60 * rate / float(spacings.mean()), float(red_swing / swing)
+    _require(PULSES[0] <= pulse <= PULSES[1], "the pulse is out of range")
+    _require(RATIOS[0] <= ratio <= RATIOS[1], "the ratio of red to infrared is out of range")
+    return Reading(pulse, float(np.polyval(CURVE, ratio)))
+
+
+def _band_pass(signals: Floats, rate: float) -> Floats:
+    """A zero-phase Butterworth filter, by FFT: `scipy.signal` takes longer to import than a round takes to run."""
+    count = signals.shape[1]
+    mirrored = np.hstack([signals, signals[:, ::-1]])  # so that the ends meet with no step
+    frequencies = np.maximum(np.fft.rfftfreq(2 * count, 1 / rate), 1e-9)
+    gain = 1 / (1 + (BAND[0] / frequencies) ** 8) / (1 + (frequencies / BAND[1]) ** 8)
+    return np.fft.irfft(np.fft.rfft(mirrored) * gain)[:, :count]
+
+
+def _beats(wave: Floats) -> Floats:
+    """Where each beat's inflow of blood dims the light fastest, in samples. The dicrotic wave is far gentler."""
+    fall = -np.gradient(wave)
+    before, here, after = fall[:-2], fall[1:-1], fall[2:]
+    peaks = np.flatnonzero((here > before) & (here >= after) & (here > 0.6 * np.percentile(fall, 97)))
+    before, here, after = before[peaks], here[peaks], after[peaks]
+    return np.asarray(peaks + 1 + 0.5 * (before - after) / (before - 2 * here + after))
+
+
+def _likeness(wave: Floats, beats: Floats) -> float:
+    """How well the whole beats correlate with their mean shape, on average."""
+    places = beats[:-1, None] + np.linspace(0, np.diff(beats).min(), 24)
+    shapes = np.interp(places, np.arange(len(wave)), wave)
+    return float(np.corrcoef(shapes.mean(axis=0), shapes)[0, 1:].mean())
