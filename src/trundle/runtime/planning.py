@@ -18,6 +18,7 @@ from trundle.config.world import World, load_world
 from trundle.errors import InputError, suggest
 from trundle.geometry.poses import ORIGIN, Pose2D, transform
 from trundle.messages.codec import encode
+from trundle.messages.topics import TOPICS
 from trundle.nodes.catalogue import build, node_parts, outside_topics
 from trundle.sim.scene import Scene
 from trundle.trees.mission import Mission
@@ -122,8 +123,9 @@ def _check_parts(setup: Setup, document: Document) -> None:
             provided |= built[table, name].writes.keys()
     for (table, name), node in built.items():
         for topic in node.reads:
-            # A node may also read what leaves write, which depends on the mission.
-            if topic == "truth" or (table == "estimators" and topic not in provided):
+            # What leaves write depends on the mission, so only a known topic can be known to be missing.
+            fed_back = topic == "guard" or topic.startswith("cmd/") or topic not in TOPICS or TOPICS[topic].by_leaves
+            if topic == "truth" or (table == "estimators" and topic not in provided and not fed_back):
                 cause = f"'{name}' reads '{topic}', which the robot does not provide"
                 raise document.error((table, name), cause, suggest(topic, provided))
 

@@ -21,6 +21,7 @@ from trundle.trees.decorators import (
     RunOnce,
 )
 from trundle.trees.fields import Key, Output, Port, drives, output, port, progress, reads, writes
+from trundle.trees.functions import action, condition
 from trundle.trees.leaf import Leaf
 from trundle.trees.parallel import Parallel, ParallelAll
 from trundle.trees.status import Status
@@ -52,6 +53,8 @@ __all__ = [
     "Status",
     "Timeout",
     "WhileDoElse",
+    "action",
+    "condition",
     "drives",
     "output",
     "port",

@@ -1,0 +1,103 @@
+"""Plain functions as leaves."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from trundle.config.schema import alternatives
+from trundle.messages import Message, Twist
+from trundle.messages.topics import TOPICS
+from trundle.trees.fields import REQUIRED, Field, drives, port, reads
+from trundle.trees.leaf import Leaf
+from trundle.trees.status import Status
+
+Function = Callable[..., object]
+
+
+class FunctionLeaf(Leaf):
+    """Calls `_function` on each tick, with the fields that are named like its parameters."""
+
+    _function: ClassVar[Function]
+    _parameters: ClassVar[tuple[str, ...]]
+
+    def _call(self) -> object:
+        return type(self)._function(**{name: getattr(self, name) for name in self._parameters})
+
+
+class Condition(FunctionLeaf):
+    def update(self) -> Status:
+        answer = self._call()
+        if answer is None or isinstance(answer, Status):
+            raise TypeError(f"a condition must return True or False, not {answer}")
+        return self.succeed(f"{self.name} is true") if answer else self.fail(f"{self.name} is false")
+
+
+class Action(FunctionLeaf):
+    def update(self) -> Status:
+        result = self._call()
+        if isinstance(result, Status):
+            return result
+        if isinstance(result, Twist):
+            if "_base" not in self._fields:
+                raise TypeError("it returned a Twist, so it must be annotated `-> Twist | None`")
+            self._base = result
+            return Status.RUNNING
+        return self.succeed(f"{self.name} is done") if result is None or result else self.fail(f"{self.name} failed")
+
+
+def condition(function: Function) -> Callable[..., Leaf]:
+    """Make a leaf class of a function that returns True or False.
+
+    A parameter annotated with a message type reads the topic of its own name, or the one that its default
+    `reads(...)` names. `now` is mission time and `robot` the robot file. Every other parameter is a port.
+    """
+    return _leaf_class(function, Condition)
+
+
+def action(function: Function) -> Callable[..., Leaf]:
+    """Make a leaf class of a function that is called on each tick, with parameters as for `condition`.
+
+    It returns None or True when done, False if it failed, or a `Status`. If it is annotated as returning
+    a `Twist`, it may return one, to drive the base and keep running.
+    """
+    return _leaf_class(function, Action)
+
+
+def _leaf_class(function: Function, base: type[FunctionLeaf]) -> type[FunctionLeaf]:
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:
+        signature = inspect.signature(function)
+    fields: dict[str, Any] = {}
+    annotations: dict[str, Any] = {}
+    for name, parameter in signature.parameters.items():
+        if name not in ("now", "robot"):
+            fields[name] = _field(parameter)
+            if parameter.annotation is not parameter.empty:
+                annotations[name] = parameter.annotation
+            elif isinstance(parameter.default, bool | float | str):
+                annotations[name] = type(parameter.default)
+    if base is Action and Twist in alternatives(signature.return_annotation):
+        fields["_base"], annotations["_base"] = drives("base"), Twist
+    name = getattr(function, "__name__", base.__name__)
+    members = {
+        "__annotations__": annotations,
+        "__doc__": function.__doc__,
+        "__module__": function.__module__,
+        "__qualname__": getattr(function, "__qualname__", name),
+        "_function": staticmethod(function),
+        "_parameters": tuple(signature.parameters),
+    }
+    return type(name if name.isidentifier() else base.__name__, (base,), fields | members)
+
+
+def _field(parameter: inspect.Parameter) -> Any:
+    if isinstance(parameter.default, Field):
+        return parameter.default
+    kinds = alternatives(parameter.annotation)
+    bare = parameter.annotation is parameter.empty and parameter.default is parameter.empty
+    if any(isinstance(kind, type) and issubclass(kind, Message) for kind in kinds) or (
+        bare and parameter.name in TOPICS
+    ):
+        return reads(parameter.name)
+    return port(REQUIRED if parameter.default is parameter.empty else parameter.default)
