@@ -1,0 +1,162 @@
+"""Matching a scan to a map by each return's distance from the nearest occupied cell.
+
+Poses here are in the grid's own frame.
+"""
+
+from math import cos, floor, sin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from trundle.geometry.poses import Floats, Pose2D
+from trundle.jit import kernel
+from trundle.perception.localisation.motion import Belief
+
+Distances = NDArray[np.float32]
+
+ON_THE_MAP = 0.1
+"""A return fits if it lies within this many metres of an occupied cell."""
+FAR = 10.0
+SIGMA = 0.05
+INDEPENDENT = 30
+"""Neighbouring returns share the map's errors, so a scan counts for no more than this many."""
+SCALES = (0.3, 0.3, 0.15, 0.15, 0.075, 0.075, 0.075, 0.075)
+"""The robust weight's width in each Gauss-Newton step."""
+
+DOUBTFUL, CLEARLY_BETTER = 0.8, 0.1
+SEARCH_POINTS, SHIFT_STEP, SHIFTS, TURN_STEP, TURNS = 60, 0.1, 4, 0.03, 15
+AFTER_SEARCH = np.diag([0.1, 0.1, 0.05]) ** 2
+
+
+class Field:
+    def __init__(self, grid: Grid) -> None:
+        self._cells, self._resolution = grid.cells, float(grid.resolution)
+        self._distances = self._distances_to(grid.cells == OCCUPIED)
+        self._reach = max(ON_THE_MAP, self._resolution)
+        self._edges: Distances | None = None
+
+    def correct(self, belief: Belief, points: Floats) -> Belief:
+        """The best pose near the belief's. If the scan fits badly there, a search may find a better one."""
+        refined = self._refine(belief, points)
+        if (fit := self.fit(refined.pose, points)) >= DOUBTFUL:
+            return refined
+        some = np.ascontiguousarray(points[:: max(len(points) // SEARCH_POINTS, 1)])
+        found = self._refine(
+            Belief(_search(self._distances, self._resolution, belief.pose, some), AFTER_SEARCH), points
+        )
+        return found if self.fit(found.pose, points) >= fit + CLEARLY_BETTER else refined
+
+    def fit(self, pose: Pose2D, points: Floats) -> float:
+        """The share of returns that lie on something occupied."""
+        return _share_within(self._distances, self._resolution, pose, points, self._reach)
+
+    def agreement(self, pose: Pose2D, points: Floats) -> float:
+        """Like `fit`, but a return from where the explored floor ends does not contradict the map either."""
+        if self._edges is None:
+            frontier = (self._cells == UNKNOWN) & (self._distances_to(self._cells == FREE) < 1.5 * self._resolution)
+            self._edges = self._distances_to(frontier | (self._cells == OCCUPIED))
+        return _share_within(self._edges, self._resolution, pose, points, self._reach)
+
+    def _refine(self, belief: Belief, points: Floats) -> Belief:
+        return Belief(*_refine(self._distances, self._resolution, belief.pose, belief.covariance, points))
+
+    def _distances_to(self, marked: NDArray[np.bool_]) -> Distances:
+        import cv2
+
+        cells = cv2.distanceTransform((~marked).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+        return np.minimum(cells * np.float32(self._resolution), np.float32(FAR), dtype=np.float32)
+
+
+@kernel
+def _look_up(distances: Distances, resolution: float, x: float, y: float) -> tuple[float, float, float]:
+    """The distance between cell centres, and its slope along x and y."""
+    u, v = x / resolution - 0.5, y / resolution - 0.5
+    if not (0.0 <= u < distances.shape[1] - 1 and 0.0 <= v < distances.shape[0] - 1):
+        return FAR, 0.0, 0.0
+    column, row = int(u), int(v)
+    u, v = u - column, v - row
+    a, b = distances[row, column], distances[row, column + 1]
+    c, d = distances[row + 1, column], distances[row + 1, column + 1]
+    low, high = a + u * (b - a), c + u * (d - c)
+    return low + v * (high - low), ((1 - v) * (b - a) + v * (d - c)) / resolution, (high - low) / resolution
+
+
+@kernel
+def _share_within(distances: Distances, resolution: float, pose: Pose2D, points: Floats, reach: float) -> float:
+    count, c, s = 0, cos(pose[2]), sin(pose[2])
+    for i in range(len(points)):
+        x, y = pose[0] + c * points[i, 0] - s * points[i, 1], pose[1] + s * points[i, 0] + c * points[i, 1]
+        count += _look_up(distances, resolution, x, y)[0] <= reach
+    return count / max(len(points), 1)
+
+
+@kernel
+def _inverse(m: Floats) -> Floats:
+    """Of a 3 × 3 matrix, by cofactors."""
+    inverse = np.empty((3, 3))
+    for i in range(3):
+        for j in range(3):
+            a, b, c, d = (j + 1) % 3, (j + 2) % 3, (i + 1) % 3, (i + 2) % 3
+            inverse[i, j] = m[a, c] * m[b, d] - m[a, d] * m[b, c]
+    determinant = m[0, 0] * inverse[0, 0] + m[0, 1] * inverse[1, 0] + m[0, 2] * inverse[2, 0]
+    for i in range(3):
+        for j in range(3):
+            inverse[i, j] /= determinant
+    return inverse
+
+
+@kernel
+def _refine(
+    distances: Distances, resolution: float, prior: Pose2D, covariance: Floats, points: Floats
+) -> tuple[Pose2D, Floats]:
+    information, normal, pull, moved = _inverse(covariance), np.empty((3, 3)), np.empty(3), np.zeros(3)
+    trust = min(1.0, INDEPENDENT / max(len(points), 1)) / SIGMA**2
+    for scale in SCALES:
+        for i in range(3):
+            pull[i] = 0.0
+            for j in range(3):
+                normal[i, j] = information[i, j]
+                pull[i] += information[i, j] * moved[j]
+        c, s = cos(prior[2] + moved[2]), sin(prior[2] + moved[2])
+        for k in range(len(points)):
+            x, y = c * points[k, 0] - s * points[k, 1], s * points[k, 0] + c * points[k, 1]
+            d, along_x, along_y = _look_up(distances, resolution, prior[0] + moved[0] + x, prior[1] + moved[1] + y)
+            if d <= 3 * scale:
+                weight, slope = trust / (1 + (d / scale) ** 2), (along_x, along_y, along_y * x - along_x * y)
+                for i in range(3):
+                    pull[i] += weight * slope[i] * d
+                    for j in range(3):
+                        normal[i, j] += weight * slope[i] * slope[j]
+        covariance = _inverse(normal)
+        for i in range(3):
+            for j in range(3):
+                moved[i] -= covariance[i, j] * pull[j]
+    return (prior[0] + moved[0], prior[1] + moved[1], prior[2] + moved[2]), covariance
+
+
+@kernel
+def _search(distances: Distances, resolution: float, around: Pose2D, points: Floats) -> Pose2D:
+    """The pose on a lattice whose returns lie nearest to the map. A tie goes to the nearer pose."""
+    rows, columns = distances.shape
+    best, least = around, np.inf
+    placed = np.empty((len(points), 2))
+    for turn in range(-TURNS, TURNS + 1):
+        yaw = around[2] + turn * TURN_STEP
+        c, s = cos(yaw), sin(yaw)
+        for k in range(len(points)):
+            placed[k, 0] = (around[0] + c * points[k, 0] - s * points[k, 1]) / resolution
+            placed[k, 1] = (around[1] + s * points[k, 0] + c * points[k, 1]) / resolution
+        for i in range(-SHIFTS, SHIFTS + 1):
+            for j in range(-SHIFTS, SHIFTS + 1):
+                cost = 0.002 * (i * i + j * j) + 0.0002 * turn * turn
+                across, up = i * SHIFT_STEP / resolution, j * SHIFT_STEP / resolution
+                for k in range(len(points)):
+                    column, row = floor(placed[k, 0] + across), floor(placed[k, 1] + up)
+                    inside = 0 <= row < rows and 0 <= column < columns
+                    cost += min(distances[row, column], 2 * SHIFT_STEP) if inside else 2 * SHIFT_STEP
+                    if cost >= least:
+                        break
+                if cost < least:
+                    best, least = (around[0] + i * SHIFT_STEP, around[1] + j * SHIFT_STEP, yaw), cost
+    return best

@@ -1,0 +1,100 @@
+"""The estimator that keeps `pose` on the map."""
+
+from collections.abc import Callable
+from math import hypot, isfinite
+
+import numpy as np
+
+from trundle.config.known_map import known_grid
+from trundle.config.setup import Setup
+from trundle.errors import InputError, suggest
+from trundle.geometry.grid import OCCUPIED
+from trundle.geometry.poses import ORIGIN, Floats, Pose2D, compose, relative
+from trundle.messages import Odometry, Scan
+from trundle.messages.base import nanoseconds
+from trundle.messages.localisation import Estimate
+from trundle.node import Inbox, Node, Outbox
+from trundle.perception.localisation.field import DOUBTFUL, Field
+from trundle.perception.localisation.lines import LineFilter
+from trundle.perception.localisation.motion import Belief, Trail, predict
+
+METHODS = ("field", "lines", "odometry")
+SLIP = 0.003
+AT_THE_START = np.diag([0.1, 0.1, 0.1]) ** 2
+DRAWN_RESOLUTION = 0.02
+FEWEST_RETURNS = 10
+STILL = 1e-3
+"""Metres, and radians, of motion under which another scan says nothing new."""
+LOST_FIT, LOST_AFTER = 0.5, nanoseconds(2.0)
+
+
+class Localiser(Node):
+    """Corrects odometry by the lidar on `scan`, with a `method` of `field`, `lines` or `odometry` (no correction).
+
+    Each metre adds `slip` m² to the variance of a wheel's travel. In a world with no map, odometry is all there is.
+    """
+
+    writes = {"pose": Estimate}
+
+    def __init__(self, setup: Setup, method: str = "field", slip: float = SLIP, scan: str = "scan") -> None:
+        super().__init__(setup)
+        if method not in METHODS:
+            raise InputError(f"there is no localisation method named '{method}'", suggest(str(method), METHODS))
+        if not (isinstance(slip, int | float) and isfinite(slip) and slip > 0):
+            raise InputError(f"`slip` is {slip!r}", f"Give a number above 0, such as {SLIP}.")
+        self.reads = {"odom": Odometry, scan: Scan}
+        self._method, self._slip, self._topic = method, float(slip), scan
+        self._field: Field | None = None
+        self._correct: Callable[[Belief, Floats], Belief]
+        self._frame = ORIGIN
+        """The map's pose in the world. The belief is kept in the map's frame."""
+        self._belief = Belief(setup.start, AT_THE_START)
+        self._trail = Trail()
+        self._anchor: Pose2D | None = None
+        """Where odometry stood when the belief was formed."""
+        self._fit, self._lost = 1.0, False
+        self._last_fitted: int | None = None
+
+    def prepare(self) -> None:
+        grid = None if self._method == "odometry" else known_grid(self.setup, DRAWN_RESOLUTION)
+        if grid is None or not (grid.cells == OCCUPIED).any():
+            return
+        self._field, self._frame = Field(grid), grid.origin
+        self._correct = (self._field if self._method == "field" else LineFilter(grid)).correct
+        self._belief = Belief(relative(grid.origin, self.setup.start), AT_THE_START)
+        scratch = Trail()
+        scratch.add(Odometry())
+        points = scratch.points(Scan(np.full(FEWEST_RETURNS, 30.0, dtype=np.float32), 0.0, 0.6))
+        self._correct(predict(self._belief, ORIGIN, self._slip), points)
+        self._field.agreement(ORIGIN, points)
+
+    def step(self, now: int, inbox: Inbox) -> Outbox:
+        for odom in inbox.get("odom", ()):
+            self._trail.add(odom)
+            self._anchor = self._anchor or odom.pose
+        scans = inbox.get(self._topic, ())
+        if self._anchor is None or not (scans or "odom" in inbox):
+            return []
+        stamp = self._trail.readings[-1].stamp
+        for scan in scans:
+            stamp = max(stamp, scan.stamp)
+            if self._field is not None:
+                self._match(scan, self._field, self._anchor)
+        pose = compose(self._frame, compose(self._belief.pose, relative(self._anchor, self._trail.at(stamp))))
+        return [("pose", Estimate(*pose, self._fit, self._lost, stamp=stamp))]
+
+    def _match(self, scan: Scan, field: Field, anchor: Pose2D) -> None:
+        points = self._trail.points(scan)
+        if len(points) < FEWEST_RETURNS:
+            return
+        here = self._trail.at(scan.stamp)
+        step = relative(anchor, here)
+        belief = predict(self._belief, step, self._slip)
+        still = self._last_fitted is not None and max(hypot(step[0], step[1]), abs(step[2])) < STILL
+        if not still or field.fit(belief.pose, points) < DOUBTFUL:
+            self._belief = belief = self._correct(belief, points)
+            self._anchor = here
+        self._fit = field.agreement(belief.pose, points)
+        if self._fit >= LOST_FIT:
+            self._last_fitted = scan.stamp
+        self._lost = self._last_fitted is None or scan.stamp - self._last_fitted >= LOST_AFTER
