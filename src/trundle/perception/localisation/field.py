@@ -65,7 +65,7 @@ class Field:
         import cv2
 
         cells = cv2.distanceTransform((~marked).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-        return np.minimum(cells * np.float32(self._resolution), np.float32(FAR), dtype=np.float32)
+        return np.asarray(np.minimum(cells * self._resolution, FAR), dtype=np.float32)
 
 
 @kernel

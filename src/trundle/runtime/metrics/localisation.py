@@ -1,0 +1,44 @@
+"""How far the estimate is from the truth at the same time. Nothing is aligned afterwards."""
+
+from collections import deque
+from math import dist, sqrt
+
+from trundle.config.setup import Setup
+from trundle.geometry.poses import wrap
+from trundle.messages import Pose, Truth
+from trundle.runtime.metrics.score import Score
+
+
+class Localisation(Score):
+    topics = ("truth", "pose")
+    names = {
+        "pose_error_rms": "m from the estimate to the truth",
+        "pose_error_max": "m, at worst",
+        "yaw_error_rms": "rad from the estimated heading to the true one",
+    }
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._truths: deque[Truth] = deque(maxlen=50)
+        self._count, self._squares, self._yaw_squares, self._worst = 0, 0.0, 0.0, 0.0
+
+    def observe(self, topic: str, message: Pose) -> None:
+        if isinstance(message, Truth):
+            self._truths.append(message)
+        elif self._truths:
+            truth = next((one for one in reversed(self._truths) if one.stamp <= message.stamp), self._truths[0])
+            x, y, yaw = truth.at(message.stamp)
+            error = dist((x, y), (message.x, message.y))
+            self._count += 1
+            self._squares += error**2
+            self._yaw_squares += wrap(message.yaw - yaw) ** 2
+            self._worst = max(self._worst, error)
+
+    def metrics(self) -> dict[str, float]:
+        if not self._count:
+            return {}
+        return {
+            "pose_error_rms": sqrt(self._squares / self._count),
+            "pose_error_max": self._worst,
+            "yaw_error_rms": sqrt(self._yaw_squares / self._count),
+        }
