@@ -3,11 +3,14 @@
 import contextlib
 import io
 import json
+import os
 import sys
+import textwrap
 from dataclasses import dataclass
 from unittest import mock
 
 from trundle.cli import main
+from trundle.recording.reader import Recording
 
 
 @dataclass
@@ -34,3 +37,19 @@ def cli(*arguments):
         except SystemExit as exit_:
             return Finished(int(exit_.code or 0), out.getvalue(), err.getvalue())
     raise AssertionError("the command did not exit")
+
+
+def write(path, text):
+    """Write an indented block of text to a file, and return its path."""
+    path.write_text(textwrap.dedent(text).lstrip("\n"), encoding="utf-8")
+    return path
+
+
+def recorded(path, topic, kind):
+    """One topic of a recording, as a list."""
+    return list(Recording(path).messages(topic, kind))
+
+
+def seeds():
+    """One seed in CI; `make sweep` asks for more."""
+    return range(int(os.environ.get("TRUNDLE_SEEDS", "1")))

@@ -20,7 +20,10 @@ class Bound(Table, frozen=True):
 
 
 class Scenario(Table, frozen=True, kw_only=True):
-    """`start_spread` is the standard deviation, by seed, of the true start about `start`."""
+    """`start_spread` is the standard deviation, by seed, of the true start about `start`.
+
+    `scatter` moves each obstacle by up to ±dx and ±dy, and turns it by up to ±dyaw, evenly by seed.
+    """
 
     version: int = FORMAT_VERSION
     summary: str = ""
@@ -29,6 +32,7 @@ class Scenario(Table, frozen=True, kw_only=True):
     world: str | None = None
     start: Pose2D | None = None
     start_spread: Pose2D = (0.0, 0.0, 0.0)
+    scatter: Pose2D = (0.0, 0.0, 0.0)
     parameters: dict[str, Any] = {}
     faults: list[str] = []
     duration: Positive = 900.0

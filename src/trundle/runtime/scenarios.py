@@ -9,6 +9,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from trundle.config.files import beside, find
@@ -20,6 +21,8 @@ from trundle.recording.format import Result
 from trundle.runtime.lockstep import Lockstep
 from trundle.runtime.metrics import metric_names
 from trundle.runtime.planning import plan
+from trundle.geometry.poses import transform
+from trundle.sim.simulation import stream
 from trundle.trees.mission import built_in_missions
 
 
@@ -59,10 +62,25 @@ def plan_scenario(path: Path) -> tuple[Scenario, Setup]:
     return scenario, replace(setup, start_spread=(*map(abs, scenario.start_spread),))
 
 
+def seeded(scenario: Scenario, setup: Setup, seed: int) -> Setup:
+    """One seed's run of a scenario."""
+    obstacles, random = [], stream(seed, "scatter")
+    for obstacle in setup.world.obstacles:
+        dx, dy, turn = (random.uniform(-1, 1, 3) * scenario.scatter).tolist()
+        if obstacle.centre:
+            obstacle = replace(obstacle, centre=(obstacle.centre[0] + dx, obstacle.centre[1] + dy))
+        elif obstacle.polygon and any(scenario.scatter):
+            x, y = np.mean(obstacle.polygon, axis=0)
+            corners = transform((x + dx, y + dy, turn), np.subtract(obstacle.polygon, (x, y)))
+            obstacle = replace(obstacle, polygon=[(x, y) for x, y in corners.tolist()])
+        obstacles.append(obstacle)
+    return replace(setup, seed=seed, world=replace(setup.world, obstacles=obstacles))
+
+
 def run_scenarios(paths: dict[str, Path], seeds: int, jobs: int) -> Iterator[Judged]:
     """Check them all, then run each with the seeds from 0, on `jobs` processes."""
     planned = {name: plan_scenario(path) for name, path in paths.items()}
-    cases = [encode(replace(setup, seed=seed)) for _, setup in planned.values() for seed in range(seeds)]
+    cases = [encode(seeded(scenario, setup, seed)) for scenario, setup in planned.values() for seed in range(seeds)]
     pool = None
     if min(jobs, len(cases)) > 1:
         pool = ProcessPoolExecutor(min(jobs, len(cases)), multiprocessing.get_context("spawn"))
