@@ -16,12 +16,12 @@ from trundle.config.files import beside, find
 from trundle.config.scenario import Bound, Scenario, load_scenario
 from trundle.config.setup import Setup
 from trundle.errors import suggest
+from trundle.geometry.poses import transform
 from trundle.messages.codec import decode, encode
 from trundle.recording.format import Result
 from trundle.runtime.lockstep import Lockstep
 from trundle.runtime.metrics import metric_names
 from trundle.runtime.planning import plan
-from trundle.geometry.poses import transform
 from trundle.sim.simulation import stream
 from trundle.trees.mission import built_in_missions
 
