@@ -1,17 +1,17 @@
 """One kinematic model for every robot: a tree of links that carry wheels."""
 
 from collections.abc import Sequence
-from functools import lru_cache
-from math import cos, sin, tan
+from functools import cached_property, lru_cache
+from math import hypot
 
 import numpy as np
 
+from trundle.body.footprint import convex_hull, sides
+from trundle.body.linkage import Linkage, Shape
 from trundle.config.body import BodyPlan
-from trundle.geometry.polygons import edges, join
-from trundle.geometry.poses import ORIGIN, Floats, Pose2D, compose, transform
+from trundle.geometry.poses import Floats, Pose2D, compose
 
-Shape = tuple[float, ...]
-"""The joints' positions, in the robot file's order."""
+__all__ = ["Body", "Shape"]
 
 
 class Body:
@@ -21,77 +21,92 @@ class Body:
         self.plan = plan
         self.joints = list(plan.joints)
         self.start: Shape = tuple(joint.start for joint in plan.joints.values())
-        moving = {link.joint for link in plan.links.values() if link.turn or any(link.slide)}
-        self.shaping = [name in moving for name in self.joints]
-        """For each joint, whether it moves a link in the plane."""
-        self.rigid = not any(self.shaping)
-        self._matrices = lru_cache(maxsize=4)(self._solve)
-        self._outline = lru_cache(maxsize=4)(lambda shape: join(map(edges, self.footprint(shape))))
-        self.holonomic = all(wheel.roller is not None for wheel in plan.wheels)
+        self._linkage = linkage = Linkage(plan)
+        parts = {name: link for name, link in plan.links.items() if link.outline}
+        shaping = {joint for name in parts for joint in linkage.movers(name)}
+        shaping |= {self.joints.index(link.joint or "") for link in parts.values() if link.held_from is not None}
+        self.shaping = [index in shaping for index in range(len(self.joints))]
+        """For each joint, whether it changes the footprint."""
+        self.rigid = not any(linkage.movers(wheel.link) for wheel in plan.wheels)
+        """Whether the wheels stay where they are on the base."""
+        self.units = {
+            self.joints.index(link.joint): name
+            for name, link in plan.links.items()
+            if link.joint and plan.joints[link.joint].steering
+        }
+        """The link of each steering unit, by its joint's place in a shape."""
+        self.holonomic = all(wheel.roller is not None or wheel.link in self.units.values() for wheel in plan.wheels)
+        self._rims = np.array([wheel.radius * wheel.sign for wheel in plan.wheels])
+        self._driven = [(3 + index, index) for index, joint in enumerate(plan.joints.values()) if joint.driven]
+        self._rows = lru_cache(maxsize=4)(linkage.wheel_rows)
+        self._fit = lru_cache(maxsize=4)(self._least_squares)
+        self._outline = lru_cache(maxsize=16)(lambda shape: sides(self._corners(shape)))
 
     def frames(self, shape: Shape) -> dict[str, Pose2D]:
         """Each link's pose."""
-        frames = {"base": ORIGIN}
-        for name, link in self.plan.links.items():
-            q = shape[self.joints.index(link.joint)] if link.joint else 0.0
-            moved = (link.slide[0] * q, link.slide[1] * q, link.turn * q)
-            frames[name] = compose(compose(frames[link.parent], link.origin), moved)
-        return frames
+        return self._linkage.frames(shape)
 
     def footprint(self, shape: Shape) -> list[Floats]:
-        """The corners of each part that has an outline."""
-        frames = self.frames(shape)
-        outlines = {"base": self.plan.outline} | {name: link.outline for name, link in self.plan.links.items()}
-        return [transform(frames[name], np.array(corners)) for name, corners in outlines.items() if corners]
+        """The corners of each part that has an outline, or of their hull."""
+        return [np.array(part) for part in self._corners(shape)]
 
     def outline(self, shape: Shape) -> Floats:
         """The footprint's edges, as segments."""
-        return self._outline(self.start if self.rigid else shape)
+        if not any(self.shaping):
+            return self._outline(self.start)
+        return self._outline(tuple(q if shapes else 0.0 for q, shapes in zip(shape, self.shaping, strict=True)))
 
     def radius(self, shape: Shape) -> float:
         """How far the footprint reaches from the base's centre."""
         return float(np.hypot(*self.outline(shape)[:, :2].T).max())
 
+    @cached_property
+    def reach(self) -> float:
+        """The largest radius, at the start or with every joint at one end."""
+        ends = zip(*(joint.range for joint in self.plan.joints.values()), strict=True)
+        return max(self.radius(shape) for shape in (self.start, *ends))
+
     def wheel_speeds(self, shape: Shape, motion: Sequence[float]) -> Floats:
         """rad/s at each motor."""
-        return np.asarray(self.matrices(shape)[0].dot(motion))
+        return np.asarray(self._rows(self._key(shape))[0].dot(motion) / self._rims)
+
+    def wheel_loads(self, shape: Shape, motion: Sequence[float]) -> list[float]:
+        """The size of each motor's speed, once the steering units point where they must."""
+        if not self.units:
+            return list(map(abs, self.wheel_speeds(shape, motion).tolist()))
+        rolling, sliding = self._rows(shape)
+        across = iter(sliding.dot(motion).tolist())
+        speeds = zip(rolling.dot(motion).tolist(), self.plan.wheels, strict=True)
+        return [hypot(along, next(across) if wheel.roller is None else 0.0) / wheel.radius for along, wheel in speeds]
+
+    def unit_velocities(self, shape: Shape, motion: Sequence[float]) -> list[tuple[float, float]]:
+        """How each steering unit's pivot moves: along the way it points, and to the left of that."""
+        return [self._linkage.velocity(name, shape, motion) for name in self.units.values()]
+
+    def scrub(self, shape: Shape, motion: Sequence[float]) -> float:
+        """The fastest that a motion drags any plain wheel sideways, in m/s."""
+        return float(abs(self._rows(self._key(shape))[1].dot(motion)).max(initial=0.0))
 
     def motion(self, shape: Shape, wheel_speeds: Sequence[float], joint_rates: Sequence[float]) -> Floats:
-        """The motion that best fits the wheels and the rates of those joints that have motors."""
-        return np.asarray(self.matrices(shape)[1].dot([*wheel_speeds, *joint_rates]))
+        """The motion that best fits the wheels. A joint with a drive of its own keeps its given rate."""
+        motion = self._fit(self._key(shape)).dot(wheel_speeds)
+        for place, joint in self._driven:
+            motion[place] = joint_rates[joint]
+        return np.asarray(motion)
 
-    def matrices(self, shape: Shape) -> tuple[Floats, Floats]:
-        """The linear maps behind `wheel_speeds` and `motion`."""
-        return self._matrices(self.start if self.rigid else shape)
+    def _key(self, shape: Shape) -> Shape:
+        return self.start if self.rigid else shape
 
-    def _solve(self, shape: Shape) -> tuple[Floats, Floats]:
-        frames = self.frames(shape)
-        rolling, sliding = [], []
-        for wheel in self.plan.wheels:
-            x, y, heading = compose(frames[wheel.link], (*wheel.position, wheel.heading))
-            velocity = self._point_jacobian(frames, wheel.link, x, y)
-            along = cos(heading) * velocity[0] + sin(heading) * velocity[1]
-            across = cos(heading) * velocity[1] - sin(heading) * velocity[0]
-            rolling.append(along + tan(wheel.roller or 0.0) * across)
-            if wheel.roller is None:
-                sliding.append(across)
-        rim = np.array([wheel.radius * wheel.sign for wheel in self.plan.wheels])
-        driven = np.diag([0.0, 0.0, 0.0, *(joint.motor for joint in self.plan.joints.values())])[3:]
-        # Least squares over rim speeds, driven joints' rates, and no slip across a plain wheel.
-        inverse = np.linalg.pinv(np.array([*rolling, *driven, *sliding]), rcond=1e-6)
-        measured = inverse[:, : len(rim) + len(self.joints)] * [*rim, *[1.0] * len(self.joints)]
-        return np.array(rolling) / rim[:, None], np.ascontiguousarray(measured)
+    def _least_squares(self, shape: Shape) -> Floats:
+        """From motor speeds to a motion, with no slip across a plain wheel. What no wheel shows reads as zero."""
+        rolling, sliding = self._rows(shape)
+        normal = rolling.T @ rolling + sliding.T @ sliding
+        normal.flat[:: len(normal) + 1] += 1e-12
+        return np.asarray(np.linalg.solve(normal, rolling.T * self._rims))
 
-    def _point_jacobian(self, frames: dict[str, Pose2D], name: str, x: float, y: float) -> Floats:
-        """From a motion to the velocity of the point (x, y) of a link."""
-        jacobian = np.zeros((2, 3 + len(self.joints)))
-        jacobian[:, :3] = [[1, 0, -y], [0, 1, x]]
-        while name != "base":
-            link = self.plan.links[name]
-            if link.joint:
-                axis, (pivot_x, pivot_y, _) = frames[link.parent][2] + link.origin[2], frames[name]
-                slide = compose((0.0, 0.0, axis), (*link.slide, 0.0))
-                swing = (-link.turn * (y - pivot_y), link.turn * (x - pivot_x))
-                jacobian[:, 3 + self.joints.index(link.joint)] += np.add(slide[:2], swing)
-            name = link.parent
-        return jacobian
+    def _corners(self, shape: Shape) -> list[list[tuple[float, float]]]:
+        frames, parts = self.frames(shape), [list(self.plan.outline)]
+        for name, link in self.plan.links.items():
+            if link.outline and (link.held_from is None or self._linkage.position(link, shape) >= link.held_from):
+                parts.append([compose(frames[name], (x, y, 0.0))[:2] for x, y in link.outline])
+        return [convex_hull([corner for part in parts for corner in part])] if self.plan.hull else parts

@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from trundle.config.body import BodyPlan
+from trundle.config.body_checks import check_body
+from trundle.config.cleaning import Cleaning
 from trundle.config.document import FORMAT_VERSION, Document, load_document
 from trundle.config.files import built_in, find
 from trundle.config.schema import Name, NonNegative, Positive, Share, Table
 from trundle.config.sensors import AnySensor
-from trundle.errors import suggest
 from trundle.messages import Twist
 from trundle.messages.topics import DEFAULT_MAX_AGE, TOPICS
 
@@ -61,6 +62,8 @@ class Physics(Table, frozen=True):
 
     motor_lag: NonNegative = 0.1
     dead_band: NonNegative = 0.0
+    motor_load: Share = 0.0
+    """The share of their speed that the wheels' and the linkage's motors lose under load."""
     wheel_gain: Share = 0.0
     wheel_noise: Share = 0.0
     wheel_slip: NonNegative = 0.0
@@ -101,12 +104,13 @@ class Robot(Table, frozen=True, kw_only=True):
     estimators: dict[Name, Part] = {}
     nodes: dict[Name, Part] = {}
     inputs: dict[Name, Input] = {}
+    cleaning: Cleaning | None = None
     simulation: Physics = Physics()
 
     def channel_types(self) -> dict[str, type]:
         """What a leaf may request on each channel."""
         tools = {name: bool if tool.kind == "switch" else float for name, tool in self.channels.items()}
-        return {"base": Twist, **tools, **dict.fromkeys(self.body.joints, float)}
+        return {"base": Twist, **tools, **dict.fromkeys(self.body.channels, float)}
 
     def max_ages(self) -> dict[str, float]:
         """For how many seconds each sensor's or outside input's newest message stays fresh."""
@@ -119,32 +123,13 @@ def load_robot(name: str | Path) -> tuple[Robot, Document]:
     path = find("robot", name)
     document = load_document("robot", path)
     robot = document.read(Robot)
-    _check_body(robot.body, document)
+    check_body(robot.body, document)
     _check_names(robot, document)
     world = robot.world
     if world not in built_in("world"):
         with document.blaming("world"):
             world = str(find("world", world, document.place(("world",))[0]).absolute())
     return msgspec.structs.replace(robot, name=robot.name or path.stem, world=world), document
-
-
-def _check_body(body: BodyPlan, document: Document) -> None:
-    def require(name: str, known: list[str], what: str, *keys: str | int) -> None:
-        if name not in known:
-            raise document.error(("body", *keys), f"there is no {what} named '{name}'", suggest(name, known))
-
-    links = ["base"]
-    for name, link in body.links.items():
-        require(link.parent, links, "earlier link", "links", name, "parent")
-        if link.joint is not None:
-            require(link.joint, list(body.joints), "joint", "links", name, "joint")
-        links.append(name)
-    for index, wheel in enumerate(body.wheels):
-        require(wheel.link, links, "link", "wheels", index, "link")
-    for name, joint in body.joints.items():
-        if not joint.range[0] <= joint.start <= joint.range[1]:
-            cause = f"joint '{name}' starts at {joint.start}, outside its range"
-            raise document.error(("body", "joints", name, "start"), cause, "Set `start` within `range`.")
 
 
 def _check_names(robot: Robot, document: Document) -> None:
@@ -154,6 +139,9 @@ def _check_names(robot: Robot, document: Document) -> None:
     for name in robot.nodes:
         if name in ("autonomy", "simulator", "supervisor", "operator") or "/" in name:
             raise document.error(("nodes", name), f"a node cannot be named '{name}'", "Rename it.")
+    if len(robot.body.channels) < len(robot.body.joints) and not {"joints", "wheels"} <= robot.sensors.keys():
+        cure = "Add [sensors.joints] and [sensors.wheels]."
+        raise document.error(("sensors",), "steering units cannot be turned without their encoders", cure)
     for topic, sensor in robot.sensors.items():
         if topic in TOPICS and TOPICS[topic].message is not sensor.message:
             cause = f"the topic '{topic}' is kept for {TOPICS[topic].summary}"

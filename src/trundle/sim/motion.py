@@ -65,7 +65,7 @@ class Motion:
         self._sliding = 0.0
         self._rim = edges(table) if table else None
         self.fallen = False
-        self._speeds = np.zeros(len(wheels))
+        self._speeds, self._rates = np.zeros(len(wheels)), np.zeros(len(self._body.joints))
         self.state = State(0.0, start, self._body.start, np.zeros(len(wheels)))
         self.clearance = self._clearance(start, self._body.start)
         self.distance, self.collisions, self._touching = 0.0, 0, False
@@ -74,6 +74,10 @@ class Motion:
         """Move on to `time` under constant commands."""
         state, dt = self.state, time - self.state.time
         lag = max(self._physics.motor_lag, 1e-9)
+        if load := self._physics.motor_load:
+            wheel_speeds = wheel_speeds * (1 - load)
+        if any(self._body.shaping):
+            joint_rates = self._linkage_rates(joint_rates, lag, dt)
         turning = _spin_up(self._speeds, wheel_speeds, self._top_speeds, self._dead_bands, lag, dt)
         rolling = turning * self._gains * self._random.normal(1.0, self._physics.wheel_noise, len(turning))
         if slip := self._physics.wheel_slip:
@@ -93,7 +97,8 @@ class Motion:
             self._touching = True
             if self.clearance <= (staying := self._clearance(state.pose, state.shape)):
                 pose, self.clearance, vx, vy, omega = state.pose, staying, 0.0, 0.0, 0.0
-                shape = shape if self._body.rigid else state.shape
+                jammed = zip(state.shape, shape, self._body.shaping, strict=True)
+                shape = tuple(old if shapes else new for old, new, shapes in jammed)
         elif self.clearance > self._physics.contact + RELEASE:
             self._touching = False
         if self._rim is not None and not self.fallen and signed_gap(*pose[:2], self._rim) > -self._physics.tipping:
@@ -102,6 +107,14 @@ class Motion:
         old_vx, old_vy, _ = state.velocity
         acceleration = ((vx - old_vx) / dt - omega * vy, (vy - old_vy) / dt + omega * vx)
         self.state = State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega), acceleration, tools)
+
+    def _linkage_rates(self, wanted: Sequence[float], lag: float, dt: float) -> list[float]:
+        """The joints' rates, where the drives that move the footprint lag and saturate as the wheels' do."""
+        joints = zip(self._body.plan.joints.values(), self.state.shape, strict=True)
+        tops = np.array([joint.top_rate(position) for joint, position in joints])
+        loaded = np.multiply(wanted, 1 - self._physics.motor_load)
+        lagged = _spin_up(self._rates, loaded, tops, np.zeros(len(tops)), lag, dt).tolist()
+        return [slow if shapes else rate for slow, rate, shapes in zip(lagged, wanted, self._body.shaping, strict=True)]
 
     def _over_ground(self, time: float, vx: float, vy: float, omega: float, dt: float) -> tuple[float, float, float]:
         """The velocity that the wheels would give, after a draining battery, skids and the shifts of turning."""

@@ -17,6 +17,10 @@ from trundle.messages import Scan, Twist
 from trundle.messages.proximity import Sonar
 
 STILL: Velocity = (0.0, 0.0, 0.0)
+CRAWL = 0.1
+"""The share of the robot's top speeds below which getting on at all counts as being held."""
+END_STOP = 0.6
+"""Seconds in which a joint that moves the footprint may close on its end stop."""
 
 
 class Verdict(NamedTuple):
@@ -32,7 +36,7 @@ class Verdict(NamedTuple):
 class Guard:
     def __init__(self, robot: Robot, body: Body) -> None:
         self._robot, self._body = robot, body
-        self.surroundings = Surroundings(body.radius(body.start) + robot.guard.memory)
+        self.surroundings = Surroundings(body.reach + robot.guard.memory)
         self._protective = ProtectiveStop(robot, body, self.surroundings)
         self.cliff = CliffStop(robot.guard.overhang)
         self._velocity = STILL
@@ -56,12 +60,13 @@ class Guard:
             safe = dict.fromkeys(self._robot.channels, 0.0)
             return Verdict(STILL, (0.0,) * len(shape), safe, dict.fromkeys(requests, stop), stop)
         vetoes: dict[str, str] = {}
-        velocity = self._limit_base(requests.get("base"), vetoes)
-        velocity = within_acceleration(self._velocity, velocity, self._robot.limits, dt)
+        wanted, limits = self._limit_base(requests.get("base"), vetoes), self._robot.limits
+        velocity = within_acceleration(self._velocity, wanted, limits, dt)
         if drop := self.cliff.objection(velocity, dt):
             velocity, vetoes["base"] = (0.0, 0.0, velocity[2]), f"stopped: {drop}"
         motion = self._limit_wheels(shape, (*velocity, *self._limit_joints(requests, shape)), vetoes)
-        share, obstacle = self._protective.allowed_share(pose, shape, motion) if any(motion) else (1.0, "")
+        crawl = (*within_speed(wanted, CRAWL * limits.speed, CRAWL * limits.turn_rate), *motion[3:])
+        share, obstacle = self._protective.allowed_share(pose, shape, motion, crawl) if any(motion) else (1.0, "")
         held = drop if share else obstacle
         if obstacle:
             moving = [
@@ -89,14 +94,18 @@ class Guard:
 
     def _limit_joints(self, requests: Mapping[str, Any], shape: Shape) -> list[float]:
         rates = []
-        for position, (name, joint) in zip(shape, self._robot.body.joints.items(), strict=True):
-            rate = clamp(float(requests.get(name, 0.0)), joint.max_rate)
-            at_end = position >= joint.range[1] if rate > 0 else position <= joint.range[0]
-            rates.append(0.0 if at_end else rate)
+        joints = zip(shape, self._robot.body.joints.items(), self._body.shaping, strict=True)
+        for position, (name, joint), shapes in joints:
+            if rate := float(requests.get(name, 0.0)):
+                room = joint.range[1] - position if rate > 0 else position - joint.range[0]
+                # Wheels that rolled on after their joint had hit its stop would fight the linkage.
+                top = min(joint.top_rate(position), room / END_STOP) if shapes else joint.top_rate(position)
+                rate = clamp(rate, top) if room > 0 else 0.0
+            rates.append(rate)
         return rates
 
     def _limit_wheels(self, shape: Shape, motion: tuple[float, ...], vetoes: dict[str, str]) -> tuple[float, ...]:
-        speeds = self._body.wheel_speeds(shape, motion).tolist()
+        speeds = self._body.wheel_loads(shape, motion)
         load = max(abs(speed) / wheel.max_speed for speed, wheel in zip(speeds, self._robot.body.wheels, strict=True))
         if load <= 1:
             return motion

@@ -18,12 +18,19 @@ class ProtectiveStop:
         self._robot, self._body, self._surroundings = robot, body, surroundings
         self._margin = robot.guard.margin
         self._noise = self._margin / 8
-        self._radius = body.radius(body.start)
+        self._radius = body.reach
+        self._refused = False
         self._floor = inf
         """Inside the margin, the best gap so far. Noise is forgiven against this, so it cannot add up."""
 
-    def allowed_share(self, pose: Pose2D, shape: Shape, motion: tuple[float, ...]) -> tuple[float, str]:
-        """How much of `motion` the robot could stop from in time, and what is in the way of the rest."""
+    def allowed_share(
+        self, pose: Pose2D, shape: Shape, motion: tuple[float, ...], crawl: tuple[float, ...]
+    ) -> tuple[float, str]:
+        """How much of `motion` the robot could stop from in time, and what is in the way of the rest.
+
+        `crawl` is the slowest worthwhile form of the request. Without it, a base that starts from rest
+        would be allowed steps too small to move it, and would never count as held.
+        """
         if self._surroundings.empty:
             self._floor = self._margin
             return 1.0, ""
@@ -33,14 +40,21 @@ class ProtectiveStop:
         pushed_in = present < self._floor - 3 * self._noise
         self._floor = present if pushed_in else max(self._floor, present)
         least = self._margin if present >= self._margin else min(present, self._floor - self._noise)
-        obstacle = ""
+        in_the_way = None
         for share in SLOWER:
-            bearing = self._first_obstacle(pose, shape, [rate * share for rate in motion], least)
-            if bearing is None:
-                return share, obstacle
-            gap, _ = self._surroundings.gap(pose, body.outline(shape), self._robot.guard.memory)
-            obstacle = f"an obstacle at {degrees(bearing):.0f}° is in the way; the nearest is {max(gap, 0):.2f} m off"
-        return 0.0, obstacle
+            if (bearing := self._first_obstacle(pose, shape, [rate * share for rate in motion], least)) is None:
+                break
+            in_the_way = bearing
+        else:
+            share = 0.0
+        doubtful = share and (share < 1 or self._refused)
+        if doubtful and (bearing := self._first_obstacle(pose, shape, list(crawl), least)) is not None:
+            share, in_the_way = 0.0, bearing
+        self._refused = not share
+        if in_the_way is None:
+            return share, ""
+        gap = max(self._surroundings.gap(pose, body.outline(shape), self._robot.guard.memory)[0], 0)
+        return share, f"an obstacle at {degrees(in_the_way):.0f}° is in the way; the nearest is {gap:.2f} m off"
 
     def _first_obstacle(self, pose: Pose2D, shape: Shape, motion: list[float], least: float) -> float | None:
         """The bearing of what the robot would come too near to before it could stop."""

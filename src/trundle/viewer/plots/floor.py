@@ -53,6 +53,8 @@ def draw_world(axes: Axes, setup: Setup) -> None:
     ):
         for line in lines:
             axes.plot(*np.transpose(line), style, color=colour, linewidth=2)
+    if world.pavement:
+        axes.set_facecolor("#e3efd9")
     for ground in filter(None, (world.table, world.pavement)):
         axes.add_patch(Polygon(ground, facecolor="whitesmoke", edgecolor="black", zorder=0))
     for obstacle in world.obstacles:
