@@ -1,21 +1,34 @@
+from typing import Annotated
+
+from typer import Option
+
 from trundle.cli import common
 
 
-def command(json: common.Json = False) -> None:
-    """List the built-in missions, robots, worlds and scenarios."""
+def command(
+    markdown: Annotated[bool, Option("--markdown", help="Print the leaves' reference page.")] = False,
+    json: common.Json = False,
+) -> None:
+    """List the built-in missions, robots, worlds, scenarios and leaves."""
     from trundle.config.document import load_document
     from trundle.config.files import built_in
+    from trundle.trees.leaves.reference import built_in_leaves, reference_page, spell_port
     from trundle.trees.mission import Mission, built_in_missions
     from trundle.trees.outline import spell
 
+    if markdown:
+        print(reference_page(), end="")
+        return
+    leaves = built_in_leaves()
     missions = {name: Mission(name) for name in built_in_missions()}
     listing = {"missions": {name: mission.summary for name, mission in missions.items()}}
     for kind in ("robot", "world", "scenario"):
         documents = {name: load_document(kind, path) for name, path in built_in(kind).items()}
         listing[f"{kind}s"] = {name: document.values.get("summary", "") for name, document in documents.items()}
     if json:
-        common.print_json(listing)
+        common.print_json({**listing, "leaves": leaves})
         return
+    listing["leaves"] = {name: leaf.summary for name, leaf in leaves.items()}
     for heading, summaries in listing.items():
         print(heading.capitalize())
         width = max(map(len, summaries))
@@ -24,4 +37,6 @@ def command(json: common.Json = False) -> None:
             if heading == "missions":
                 defaults = [f"{key}={spell(one.default)}" for key, one in missions[name].parameters.items()]
                 print(f"  {'':{width}}    on {missions[name].robot}{'; ' * bool(defaults)}{' '.join(defaults)}")
+            elif heading == "leaves" and leaves[name].ports:
+                print(f"  {'':{width}}    {', '.join(map(spell_port, leaves[name].ports))}")
         print()

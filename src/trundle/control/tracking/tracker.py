@@ -4,7 +4,7 @@ The law is (38) of Tran et al., "Intelligent mobile robot for contagious disease
 """
 
 from collections.abc import Sequence
-from math import cos, dist, inf, pi, sin
+from math import ceil, cos, dist, inf, pi, sin
 
 from trundle.control.tracking.approach import SETTLING, Approach, Spin
 from trundle.control.tracking.legs import Leg, Pace, plan_legs
@@ -49,6 +49,8 @@ class Tracker:
         self._points, self._pace, self._heading = list(points), pace, heading
         self._holonomic, self._reverse, self._tolerance, self._skip = holonomic, reverse, tolerance, skip
         self._retries = 0
+        self._legs: list[Leg] = []
+        self._behind = self._along = 0.0
         self.reference: Pose2D = start
         """Where the base should be now."""
         self.phase = "turning"
@@ -74,13 +76,23 @@ class Tracker:
             along -= leg.length
         return (*self._points[-1], self.reference[2])
 
+    def remaining(self, spacing: float = 0.1) -> list[Point]:
+        """The route that is not yet passed, as points `spacing` apart."""
+        steps = ceil((self.length - self.passed) / spacing)
+        return [self.ahead(step * spacing)[:2] for step in range(steps + 1)]
+
     def keep_up(self, pose: Pose2D) -> None:
         """Move progress on beside a base that something else steers, as on a detour. Call it each tick."""
         if not self._legs:
             return
-        self._along = self._legs[0].nearest(pose[:2], self._along, self._along + self._skip)
-        if len(self._legs) > 1 and self._along >= self._legs[0].length - 1e-9:
-            self._drop_leg()
+        leg, point, furthest = self._legs[0], pose[:2], self._along + self._skip
+        self._along = leg.nearest(point, self._along, furthest)
+        if len(self._legs) > 1 and furthest > leg.length:
+            onward = self._legs[1].nearest(point, 0.0, furthest - leg.length)
+            gain = dist(point, leg.pose(self._along)[:2]) - dist(point, self._legs[1].pose(onward)[:2])
+            if gain > NEAR_ROUTE or self._along >= leg.length - 1e-9:
+                self._drop_leg()
+                self._along = onward
 
     def resume(self, pose: Pose2D) -> None:
         """Start the reference again from rest, at the nearest point that is not yet passed."""
@@ -92,7 +104,7 @@ class Tracker:
             self._retries = 0
             self._head_for(pose, self._points[-1])
         else:
-            self._along = self._legs[0].nearest(pose[:2], self._along, self._along + self._skip)
+            self.keep_up(pose)
             self._head_for(pose, self._legs[0].pose(self._along)[:2], NEAR_ROUTE)
 
     def steer(self, pose: Pose2D, dt: float, held: bool = False) -> Twist:

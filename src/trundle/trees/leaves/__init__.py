@@ -8,18 +8,25 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.basic import AlwaysSuccess as AlwaysSuccess
     from trundle.trees.leaves.basic import Idle as Idle
     from trundle.trees.leaves.basic import Sleep as Sleep
+    from trundle.trees.leaves.conditions import Blocked as Blocked
+    from trundle.trees.leaves.conditions import Fresh as Fresh
+    from trundle.trees.leaves.conditions import HeldByGuard as HeldByGuard
     from trundle.trees.leaves.joints import SweepJoint as SweepJoint
     from trundle.trees.leaves.motion import BackOff as BackOff
     from trundle.trees.leaves.motion import Drive as Drive
     from trundle.trees.leaves.motion import FollowRoute as FollowRoute
     from trundle.trees.leaves.motion import Turn as Turn
+    from trundle.trees.leaves.power import BatteryOk as BatteryOk
+    from trundle.trees.leaves.power import Charge as Charge
     from trundle.trees.leaves.walls import FollowWall as FollowWall
     from trundle.trees.leaves.walls import WallBeside as WallBeside
 
 _MODULES = {
     "basic": ["AlwaysFailure", "AlwaysSuccess", "Idle", "Sleep"],
+    "conditions": ["Blocked", "Fresh", "HeldByGuard"],
     "joints": ["SweepJoint"],
     "motion": ["BackOff", "Drive", "FollowRoute", "Turn"],
+    "power": ["BatteryOk", "Charge"],
     "walls": ["FollowWall", "WallBeside"],
 }
 

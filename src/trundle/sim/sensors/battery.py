@@ -1,0 +1,29 @@
+from math import dist, hypot
+
+from trundle.config.sensors.battery import BatteryGauge
+from trundle.messages import Message
+from trundle.messages.power import Battery
+from trundle.sim.motion import State
+from trundle.sim.sensors.base import Model
+
+DOCKED_SPEED = 0.02
+"""m/s under which the contacts hold."""
+
+
+class BatteryModel(Model[BatteryGauge]):
+    def install(self) -> None:
+        self._level = self.spec.level
+        self._before: State | None = None
+
+    def measure(self, state: State, stamp: int) -> Message:
+        spec, before, place = self.spec, self._before or state, state.pose[:2]
+        self._before = state
+        docked = any(dist(place, charger) <= spec.reach for charger in self.setup.world.chargers)
+        charging = docked and hypot(*state.velocity[:2]) < DOCKED_SPEED
+        gain = (spec.charge_rate if charging else -spec.drain) * (state.time - before.time)
+        self._level = _share(self._level + gain - spec.drain_per_metre * dist(place, before.pose[:2]))
+        return Battery(_share(self.random.normal(self._level, spec.noise)), charging, stamp=stamp)
+
+
+def _share(value: float) -> float:
+    return min(max(float(value), 0.0), 1.0)
