@@ -1,5 +1,7 @@
 """Testing missions and leaves with pytest."""
 
 from trundle.testing.bench import Bench
+from trundle.testing.replays import Replay, replay
+from trundle.testing.runs import Run, run
 
-__all__ = ["Bench"]
+__all__ = ["Bench", "Replay", "Run", "replay", "run"]

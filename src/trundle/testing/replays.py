@@ -1,0 +1,71 @@
+"""Regression tests from recordings."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from trundle.config.files import new_file
+from trundle.geometry.poses import Pose2D
+from trundle.runtime import replay as host
+from trundle.testing.runs import Run
+
+__tracebackhide__ = True
+
+UPDATE = "TRUNDLE_UPDATE_REFERENCES"
+
+
+class Replay(host.Replayed, frozen=True, kw_only=True):
+    """The fields that `trundle replay --json` prints. It is true if the decisions were identical."""
+
+    def __bool__(self) -> bool:
+        return self.identical
+
+    def __repr__(self) -> str:
+        return f"<Replay: {self.first_difference or f'identical for {self.ticks:,} ticks'}>"
+
+    def assert_identical(self) -> None:
+        if not self.identical:
+            cure = f"If that is meant, run the test once with {UPDATE}=1. If it does not matter, name it in `ignore`."
+            raise AssertionError(f"{self.first_difference or 'the runs differ'}\n{cure}")
+
+
+def replay(
+    recording: str | Path,
+    *,
+    mission: str | Path | None = None,
+    robot: str | Path | None = None,
+    world: str | Path | None = None,
+    start: Pose2D | str | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    ignore: Collection[str] = (),
+    update: bool | None = None,
+) -> Replay:
+    """As `trundle replay`. `ignore` names topics, or fields such as `wall.f_r`, that may differ.
+
+    With `update`, a recording that differs is replaced by today's decisions on the same inputs. By default
+    that is done when TRUNDLE_UPDATE_REFERENCES is 1.
+    """
+
+    def play(record: Path | None = None) -> host.Replayed:
+        return host.replay(
+            recording,
+            mission=mission,
+            robot=robot,
+            world=world,
+            start=start,
+            parameters=parameters,
+            ignore=[ignore] if isinstance(ignore, str) else ignore,
+            record=record,
+        )
+
+    replayed = play()
+    if not replayed.identical and (os.environ.get(UPDATE) == "1" if update is None else update):
+        with new_file(Path(recording), force=True) as draft:
+            play(draft)
+            if (new := Run(draft)).status == "fault" and Run(recording).status != "fault":
+                raise AssertionError(f"the reference is kept, because the replay now ends in a fault: {new.reason}")
+        replayed = play()
+    return Replay(**msgspec.structs.asdict(replayed))
