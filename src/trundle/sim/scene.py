@@ -24,6 +24,11 @@ class Person(NamedTuple):
     radius: float
     height: float
 
+    @property
+    def face_level(self) -> float:
+        """Metres from the ground to the middle of the face."""
+        return self.height - 0.12
+
 
 class Scene:
     def __init__(self, world: World, grid: Grid | None) -> None:
@@ -72,6 +77,14 @@ class Scene:
         self._above[height].cast(rays, ranges)
         if moving := [edges(one.corners(self.time)) for one in tall if not one.fixed and one.present(self.time)]:
             Segments(join(moving)).cast(rays, ranges)
+
+    def in_sight(self, eye: Point, target: Point, height: float) -> bool:
+        """Whether nothing taller than `height` stands between two places."""
+        distance = max(dist(eye, target), 1e-9)
+        ray = [*eye, (target[0] - eye[0]) / distance, (target[1] - eye[1]) / distance]
+        reached = np.array([distance])
+        self.cast_above(height, np.array([ray]), reached)
+        return bool(reached[0] >= distance)
 
     def cast(self, rays: Floats, ranges: Floats) -> None:
         """Shorten each of `ranges` to where its beam is returned. Beams pass through glass."""

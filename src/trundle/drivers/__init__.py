@@ -1,0 +1,1 @@
+"""Talking to devices: their bytes, and their connections."""
