@@ -59,7 +59,7 @@ def _read(red: Floats, infrared: Floats, rate: float) -> Reading:
     red_swing, swing = waves.std(axis=1)
     _require(min(red_swing, swing) >= PERFUSION[0], "no pulse in the light")
     _require(swing <= PERFUSION[1], "the finger moved")
-    _require(np.corrcoef(waves)[0, 1] > LEAST_AGREEMENT, "red and infrared disagree")
+    _require(np.mean(waves[0] * waves[1]) > LEAST_AGREEMENT * red_swing * swing, "red and infrared disagree")
     beats = _beats(waves[1])
     spacings = np.diff(beats)
     _require(len(spacings) >= 3 and spacings.std() < MOST_UNEVENNESS * spacings.mean(), "the beats are uneven")

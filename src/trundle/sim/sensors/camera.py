@@ -1,5 +1,6 @@
 from functools import cache
 from importlib.util import find_spec
+from math import dist
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ class Camera(Model[CameraSensor]):
         self.scene.cast_above(spec.height, rays, ranges)
         depths = np.maximum(ranges * np.cos(self._bearings), 1e-3)
         pixels = _room(depths, spec.size[1], spec.focal, spec.height)
-        for person in sorted(self.scene.people(), key=lambda person: -relative(eye, (*person.place, 0.0))[0]):
+        for person in sorted(self.scene.people(), key=lambda person: -dist(eye[:2], person.place)):
             self._draw(pixels, depths, eye, person)
         _add_noise(pixels, self._noise, *self.random.integers(64, size=2))
         return Image(pixels, (spec.focal, spec.focal), self._centre, spec.mount, spec.height, stamp=stamp)
