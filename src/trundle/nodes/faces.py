@@ -17,7 +17,7 @@ class FaceDetector(Node):
     patience = 5.0
     on_demand = True
 
-    def __init__(self, setup: Setup, camera: str = "camera", face_height: float = 0.20, reach: float = 4.0) -> None:
+    def __init__(self, setup: Setup, camera: str = "camera", face_height: float = 0.20, reach: float = 3.0) -> None:
         super().__init__(setup)
         self._camera = checked("camera", camera, str)
         self._sizes = checked("face_height", face_height, Positive), checked("reach", reach, Positive)

@@ -9,14 +9,14 @@ from trundle.messages.people import Face, Faces
 
 CASCADE = "haarcascade_frontalface_alt2.xml"
 SCALE_STEP, NEIGHBOURS = 1.1, 5
-SMALLEST = 20
-"""Pixels: the cascade's own window."""
+SMALLEST = 26
+"""Pixels: a smaller face too seldom fills the cascade's 20-pixel window with enough neighbours."""
 
 
 class FaceFinder:
-    """`face_height` is the metres that the detector's box spans on a face. Faces beyond `reach` are not sought."""
+    """`face_height` is the metres that the detector's box spans on a face. Faces are sought out to `reach`."""
 
-    def __init__(self, face_height: float = 0.20, reach: float = 4.0) -> None:
+    def __init__(self, face_height: float = 0.20, reach: float = 3.0) -> None:
         import cv2
 
         self._face_height, self._reach = face_height, reach
@@ -29,7 +29,7 @@ class FaceFinder:
     def find(self, image: Image) -> Faces:
         import cv2
 
-        # The least face that is sought need only fill the cascade's window, and time goes by the pixel.
+        # Time goes by the pixel, so the image shrinks until a face at `reach` is the smallest that is found.
         shrink = min(SMALLEST * self._reach / (self._face_height * image.focal[1]), 1.0)
         grey = cv2.cvtColor(image.pixels, cv2.COLOR_RGB2GRAY)
         faces = []

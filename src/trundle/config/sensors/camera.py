@@ -20,5 +20,5 @@ class CameraSensor(Sensor, frozen=True, kw_only=True, tag="camera"):
     size: tuple[Side, Side] = (640, 480)
     focal: Annotated[float, Meta(ge=10, le=10_000)] = 550.0
     mount: Pose2D = ORIGIN
-    height: Positive = 1.4
+    height: Positive = 1.5
     noise: Annotated[float, Meta(ge=0, le=40)] = 2.0

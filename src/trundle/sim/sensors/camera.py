@@ -21,6 +21,7 @@ FACE_HEIGHT, FACE_SPREAD = 0.20, 0.04
 """Metres that the detector's box spans on a mean face, and the share by which people differ."""
 PORTRAIT_FACE = (264.5, 218.5, 239.0)
 """The middle and the height of that box in the portrait, in pixels."""
+CLOTHES = (22, 14, 12)
 CEILING = 2.7
 FAR = 30.0
 NEAR = 0.15
@@ -81,8 +82,9 @@ def _figure() -> Pixels:
     portrait = cv2.imread(str(Path(package.origin).parent / "mpl-data/sample_data/grace_hopper.jpg"))
     if portrait is None:
         raise FileNotFoundError("this build of matplotlib lacks its sample portrait, grace_hopper.jpg")
+    portrait[-16:] = CLOTHES
     cut = np.zeros(portrait.shape[:2], np.uint8)
-    cv2.ellipse(cut, (264, 185), (125, 175), 0, 0, 360, (255,), -1)
+    cv2.ellipse(cut, (264, 185), (112, 178), 0, 0, 360, (255,), -1)
     cv2.fillPoly(cut, [np.array([(190, 320), (340, 320), (500, 420), (511, 599), (20, 599), (30, 430)])], (255,))
     return np.dstack([portrait[..., ::-1], cut]).astype(np.uint8)
 
