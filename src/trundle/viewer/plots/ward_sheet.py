@@ -45,7 +45,7 @@ def draw_sheet(recording: Recording, path: Path) -> int:
         raise InputError(f"a sheet holds {MAX_BEDS} beds, not {len(visits)}", "Export a .csv.", recording.path)
     columns, bands = min(len(visits), COLUMNS), ceil(len(visits) / COLUMNS)
     figure = Figure(figsize=(max(2.6 * columns, 7) + 0.8, 5.2 * bands + 0.8), layout="constrained")
-    grid = figure.add_gridspec(3 * bands, columns, height_ratios=(1.5, 2, 1) * bands)
+    grid = figure.add_gridspec(3 * bands, columns, height_ratios=(1.2, 2, 1) * bands)
     pictures = []
     for index, (name, visit) in enumerate(visits):
         text, heat, wave = (figure.add_subplot(grid[index // COLUMNS * 3 + row, index % COLUMNS]) for row in range(3))
@@ -55,7 +55,7 @@ def draw_sheet(recording: Recording, path: Path) -> int:
             pictures.append(heat.imshow(visit.frame.celsius, "inferno", vmin=SCALE[0], vmax=SCALE[1]))
         _trace(wave, visit.wave)
     if pictures:
-        figure.colorbar(pictures[0], ax=figure.axes, label="apparent temperature (°C)", shrink=0.5 / bands, aspect=15)
+        figure.colorbar(pictures[0], ax=figure.axes, label="apparent temperature (°C)", shrink=0.5 / bands, panchor=False)
     day = time.strftime("%Y-%m-%d", time.localtime(recording.header.began / SECOND))
     title = f"Vital signs: {recording.header.setup.world.name}, {day}{' (simulation)' * found.simulated}"
     figure.suptitle(title, parse_math=False, fontsize="x-large")
