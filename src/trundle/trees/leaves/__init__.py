@@ -8,9 +8,11 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.basic import AlwaysSuccess as AlwaysSuccess
     from trundle.trees.leaves.basic import Idle as Idle
     from trundle.trees.leaves.basic import Sleep as Sleep
+    from trundle.trees.leaves.bedside import StopAndRotate as StopAndRotate
     from trundle.trees.leaves.conditions import Blocked as Blocked
     from trundle.trees.leaves.conditions import Fresh as Fresh
     from trundle.trees.leaves.conditions import HeldByGuard as HeldByGuard
+    from trundle.trees.leaves.guiding import LeadPatient as LeadPatient
     from trundle.trees.leaves.joints import SweepJoint as SweepJoint
     from trundle.trees.leaves.motion import BackOff as BackOff
     from trundle.trees.leaves.motion import Drive as Drive
@@ -23,7 +25,9 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "basic": ["AlwaysFailure", "AlwaysSuccess", "Idle", "Sleep"],
+    "bedside": ["StopAndRotate"],
     "conditions": ["Blocked", "Fresh", "HeldByGuard"],
+    "guiding": ["LeadPatient"],
     "joints": ["SweepJoint"],
     "motion": ["BackOff", "Drive", "FollowRoute", "Turn"],
     "power": ["BatteryOk", "Charge"],

@@ -10,6 +10,7 @@ from trundle.geometry.poses import Point, Pose2D
 from trundle.trees import leaves
 from trundle.trees.behaviour import Behaviour
 from trundle.trees.fields import REQUIRED, Drives, Output, Port, Reads, Wire, Writes
+from trundle.trees.parents import Decorator
 
 _PAGE_HEAD = """\
 # Leaves
@@ -24,6 +25,19 @@ Import these from `trundle.trees.leaves`, or use their names as XML tags. `trund
 - A stale input holds the tree at that leaf, unless the input is marked *optional*.
 - To wait for a time, use `Sleep`. To wait for a condition, wrap it in `RetryUntilSuccessful(..., num_attempts=-1)`.
 - [The tutorial](tutorial.md) shows the battery leaves in a patrol, and lists the simulated battery's keys.
+
+A plain function can be a leaf too. A parameter of a message type reads the topic of its name, `now` and `robot` are
+given, and the others are ports. An action's `Twist` drives the base; `None` or `True` succeeds, and `False` fails.
+
+```python
+from trundle import action
+from trundle.messages import Scan, Twist
+
+
+@action  # or @condition, for one that returns a bool
+def creep(scan: Scan, gap: float = 0.5) -> Twist | None:
+    return Twist(vx=0.1) if scan.nearest(bearing=0.0, width=0.4) > gap else None
+```
 """
 
 
@@ -61,6 +75,8 @@ def describe(leaf: type[Behaviour]) -> LeafFacts:
     for name, output in leaf._declared(Output).items():
         ports.append(PortFacts(name, _type(output.kind), output.unit, output.doc, output=True))
     summary = " ".join((getdoc(leaf) or "").partition("\n\n")[0].split())
+    if issubclass(leaf, Decorator):
+        summary += " It wraps one child."
     return LeafFacts(summary, ports, _targets(leaf, Reads), _targets(leaf, Drives), _targets(leaf, Writes))
 
 
