@@ -20,7 +20,7 @@ from trundle.messages import Truth, Twist
 from trundle.messages.running import Event, Tick
 from trundle.recording.reader import Recording
 
-pytestmark = pytest.mark.live
+pytestmark = [pytest.mark.live, pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")]
 
 BEACON = """
     from trundle import *
@@ -42,6 +42,10 @@ BEACON = """
     def mission():
         return Home()
 """
+
+
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
 
 
 @pytest.fixture
@@ -110,8 +114,10 @@ class Run:
 
 
 def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout.strip()
-    return bool(state) and not state.startswith("Z")
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
 
 
 def test_a_live_run_can_be_watched_and_replays_with_every_tick_identical(launch):
@@ -127,7 +133,7 @@ def test_a_live_run_can_be_watched_and_replays_with_every_tick_identical(launch)
     assert cli("replay", run.recording, "--set", "clearance=0.7").status == 1
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", [signal.SIGINT, slow(signal.SIGTERM), slow(signal.SIGHUP)])
 def test_a_signal_halts_the_leaves_and_closes_the_recording_with_its_cause(launch, number):
     run = launch()
     sent = run.signal("supervisor", number)
@@ -149,13 +155,13 @@ def test_a_killed_run_leaves_no_process_loses_half_a_second_at_most_and_frees_it
     assert launch("--duration", 2).finish()[0] == 0 and not run.folder.exists()
 
 
-@pytest.mark.parametrize("kind", ["kill", "freeze", "silence"])
+@pytest.mark.parametrize("kind", ["kill", slow("freeze"), slow("silence")])
 def test_losing_the_simulator_stops_the_robot_and_ends_the_run(launch, kind):
     run = launch("--fault", f"{kind}:simulator@2")
     status, result = run.finish()
     last_scan = max(entry.time for entry in Recording(run.recording).entries() if entry.topic == "scan") / 1e9
     assert status == 3 and run.stop_commanded(1.9) < last_scan + 0.5
-    assert {"kill": "simulator process was killed", "freeze": "simulator process froze", "silence": "s old"}[
+    assert {"kill": "simulator process was killed", "freeze": "simulator process froze", "silence": "fell silent"}[
         kind
     ] in result["reason"]
     assert (
@@ -164,7 +170,7 @@ def test_losing_the_simulator_stops_the_robot_and_ends_the_run(launch, kind):
     )
 
 
-@pytest.mark.parametrize("kind", ["kill", "freeze", "silence"])
+@pytest.mark.parametrize("kind", ["kill", slow("freeze"), slow("silence")])
 def test_losing_the_autonomy_node_makes_the_actuators_safe_and_ends_the_run(launch, kind):
     run = launch("--fault", f"{kind}:autonomy@2")
     status, result = run.finish()
@@ -182,12 +188,12 @@ def test_a_frozen_supervisor_stops_the_robot_until_it_thaws(launch):
     assert any("'supervisor' is" in tick.vetoes.get("base", "") for tick in recorded(run.recording, "tick", Tick))
 
 
-@pytest.mark.parametrize("kind", ["kill", "freeze"])
+@pytest.mark.parametrize("kind", ["kill", slow("freeze"), slow("silence")])
 def test_a_lost_sensor_process_is_restarted_and_the_mission_goes_on(launch, tmp_path, kind):
     write(tmp_path / "homing.py", BEACON)
     write(tmp_path / "r.toml", "extends = 'wasp'\ndeadline = 30\nnodes.radio.kind = 'homing:Beacon'")
-    run = launch("--robot", "r.toml", "--fault", f"{kind}:radio@1.5", mission="homing.py")
-    time.sleep(2.5)
+    run = launch("--robot", "r.toml", "--fault", f"{kind}:radio@1.5+3", mission="homing.py")
+    time.sleep(2.0)
     assert any(command["vx"] > 0.1 for _, command in Tap(run.id, "cmd/base").listen(30))
     run.manifest = read_manifest(run.folder)
     run.signal("supervisor", signal.SIGTERM)

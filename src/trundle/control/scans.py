@@ -46,11 +46,12 @@ def _smooth(
         if not 0.0 < ranges[i] <= furthest:
             continue
         total, taken = 0.0, 0
-        for j in range(max(i - neighbours, 0), min(i + neighbours + 1, len(ranges))):
-            if abs(ranges[j] - ranges[i]) <= SAME_SURFACE:
-                total += ranges[j]
+        for other in ranges[max(i - neighbours, 0) : i + neighbours + 1]:
+            if abs(other - ranges[i]) <= SAME_SURFACE:
+                total += other
                 taken += 1
-        dx, dy = directions[i, 0] * total / taken, directions[i, 1] * total / taken
+        mean = total / taken
+        dx, dy = directions[i, 0] * mean, directions[i, 1] * mean
         px, py = x + c * dx - s * dy, y + s * dx + c * dy
         if px * px + py * py <= reach * reach:
             points[count, 0], points[count, 1] = px, py

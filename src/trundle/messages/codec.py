@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast, get_origin
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from trundle.messages.base import Message
 
@@ -89,4 +90,4 @@ class Numbering:
 
     def pack(self, topic: str, message: Message, now: int) -> bytes:
         seq = self._sent[topic] = self._sent.get(topic, 0) + 1
-        return encode(msgspec.structs.replace(message, seq=seq, stamp=message.stamp or now))
+        return encode(replace(message, seq=seq, stamp=message.stamp or now))

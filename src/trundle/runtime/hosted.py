@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from trundle.config.user_code import users_traceback
 from trundle.messages.base import SECOND
 from trundle.messages.codec import MalformedError, Numbering, decode
-from trundle.messages.running import Ending, Frames, Journal, Tick
+from trundle.messages.running import Ending, Frames, Journal
 from trundle.messages.topics import LATEST_ONLY
 from trundle.node import Node
 
@@ -35,14 +35,20 @@ class Hosted:
         outbox = self.node.step(now, inbox)
         duration, ticked = time.perf_counter_ns() - began, False
         outputs: Frames = []
+        writes, pack = self.node.writes, self.numbering.pack
         for topic, message in outbox:
-            if not isinstance(message, self.node.writes.get(topic, ())):
+            if type(message) is not writes.get(topic) and not isinstance(message, writes.get(topic, ())):
                 raise TypeError(f"it sent {message!r:.60} on '{topic}', which its `writes` does not declare")
-            if isinstance(message, Tick):
+            if topic == "tick":
                 message, ticked = replace(message, duration=duration), True
-            outputs.append((topic, self.numbering.pack(topic, message, now)))
-        silenced = any(fault.active(now / SECOND) for fault in self._silences)
-        return [] if silenced else outputs, Journal(consumed, outputs, stamp=now) if ticked else None
+            outputs.append((topic, pack(topic, message, now)))
+        return [] if self._silences and self.silenced(now) else outputs, Journal(
+            consumed, outputs, stamp=now
+        ) if ticked else None
+
+    def silenced(self, now: int) -> bool:
+        """Whether an injected fault has cut the node off, so that it lives on unheard."""
+        return any(fault.active(now / SECOND) for fault in self._silences)
 
     def close(self) -> None:
         """Close the node, once. Later steps do nothing."""
@@ -59,7 +65,8 @@ class Hosted:
             except (MalformedError, KeyError):
                 self.dropped += 1
                 continue
-            self.missed += max(message.seq - self._seqs.get(topic, message.seq) - 1, 0)
+            if (step := message.seq - self._seqs.get(topic, message.seq)) > 1:
+                self.missed += step - 1
             self._seqs[topic] = message.seq
             if topic in inbox and topic not in self._latest_only:
                 inbox[topic].append(message)

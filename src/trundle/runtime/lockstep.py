@@ -116,14 +116,12 @@ class Lockstep:
         """Whether an injected fault keeps the node from its turn."""
         name, time = seat.hosted.name, now / SECOND
         for fault in seat.faults:
-            frozen = fault.kind == "freeze" and fault.active(time)
-            if (fault.kind == "kill" and time >= fault.start) or (
-                frozen and time - fault.start > seat.hosted.node.patience
-            ):
+            if fault.active(time) and (fault.kind == "kill" or time - fault.start > seat.hosted.node.patience):
                 seat.faults.remove(fault)
-                self._died(seat, Ending("fault", f"the {name} process {'froze' if frozen else 'was killed'}"))
+                fate = "was killed" if fault.kind == "kill" else "froze or fell silent"
+                self._died(seat, Ending("fault", f"the {name} process {fate}"))
                 return True
-            if frozen:
+            if fault.kind == "freeze" and fault.active(time):
                 seat.due = min(seat.due, now + nanoseconds(0.05))
                 return True
         return False

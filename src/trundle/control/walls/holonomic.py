@@ -11,7 +11,7 @@ import numpy as np
 
 from trundle.control.walls.corners import CornerReach, is_square_corner
 from trundle.control.walls.gaps import Gaps
-from trundle.control.walls.view import SIGHT, Steering, View, Wall, front_range, nearest, polar
+from trundle.control.walls.view import SIGHT, Steering, View, Wall, front_range, nearest, offset_from, polar
 from trundle.geometry.poses import Floats, Point, clamp, compose, relative, wrap
 from trundle.jit import kernel
 from trundle.messages import Odometry, Scan
@@ -151,7 +151,7 @@ def _foot(rays: Floats, expected: float, window: float) -> tuple[float, float]:
         return least, expected
     weights = offsets = 0.0
     for i in range(len(rays)):
-        offset = (rays[i, 1] - expected + pi) % tau - pi
+        offset = offset_from(expected, rays[i, 1])
         if abs(offset) <= window:
             weight = exp(-(rays[i, 0] - least) / 0.02)
             weights += weight
@@ -159,7 +159,7 @@ def _foot(rays: Floats, expected: float, window: float) -> tuple[float, float]:
     bearing = (expected + offsets / weights + pi) % tau - pi
     total, count = 0.0, 0
     for i in range(len(rays)):
-        offset = (rays[i, 1] - bearing + pi) % tau - pi
+        offset = offset_from(bearing, rays[i, 1])
         if abs(offset) <= radians(5) and rays[i, 0] < least + 0.05:
             total += rays[i, 0] * cos(offset)
             count += 1

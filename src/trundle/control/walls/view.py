@@ -1,6 +1,6 @@
 """What a wall follower is given on each scan, and what it answers."""
 
-from math import atan2, hypot, inf, pi, radians, tau
+from math import atan2, inf, pi, radians, sqrt, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -62,8 +62,16 @@ def polar(points: Floats) -> Floats:
     """Rows of x, y as rows of range, bearing."""
     rays = np.empty((len(points), 2))
     for i in range(len(points)):
-        rays[i, 0], rays[i, 1] = hypot(points[i, 0], points[i, 1]), atan2(points[i, 1], points[i, 0])
+        x, y = points[i, 0], points[i, 1]
+        rays[i, 0], rays[i, 1] = sqrt(x * x + y * y), atan2(y, x)
     return rays
+
+
+@kernel
+def offset_from(bearing: float, other: float) -> float:
+    """The signed angle between two bearings that are less than one and a half turns apart."""
+    offset = other - bearing
+    return offset - tau if offset >= pi else offset + tau if offset < -pi else offset
 
 
 @kernel
@@ -72,7 +80,7 @@ def nearest(rays: Floats, bearing: float, half_width: float) -> tuple[float, flo
     least, where = inf, 0.0
     for i in range(len(rays)):
         if rays[i, 0] < least:
-            offset = (rays[i, 1] - bearing + pi) % tau - pi
+            offset = offset_from(bearing, rays[i, 1])
             if abs(offset) <= half_width:
                 least, where = rays[i, 0], offset
     return least, where

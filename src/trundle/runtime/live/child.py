@@ -53,7 +53,7 @@ class Child:
         elif silence > (self.node.patience if self.ready else STARTING_PATIENCE):
             self.process.kill()
             self.process.wait()
-            fate = f"froze: no sign of life for {silence:.1f} s"
+            fate = f"froze or fell silent: no sign of life for {silence:.1f} s"
         else:
             return ""
         self._deaths = 1 if time.monotonic() - self._started > STEADY else self._deaths + 1

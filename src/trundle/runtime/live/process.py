@@ -103,7 +103,8 @@ class Process:
     def _report_health(self, hosted: Hosted) -> None:
         if time.monotonic() >= self._next_health:
             self._next_health = time.monotonic() + HEALTH_PERIOD
-            self._send("health", Health(self._name, hosted.dropped + self._subscriber.dropped, hosted.missed))
+            if self._manifest.epoch is None or not hosted.silenced(self._manifest.now()):
+                self._send("health", Health(self._name, hosted.dropped + self._subscriber.dropped, hosted.missed))
             self.told_to_end |= not is_alive(self._folder)
 
     def _send(self, topic: str, message: Message) -> None:
