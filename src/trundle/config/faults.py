@@ -1,11 +1,13 @@
 """Faults to inject, written `KIND:TARGET@START[+LENGTH]`."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import msgspec
 
+from trundle.config.sensors.base import Sensor
 from trundle.errors import InputError, suggest
+from trundle.messages import Image
 
 SENSOR_FAULTS = ("silence", "freeze", "delay", "nan")
 NODE_FAULTS = ("silence", "freeze", "kill")
@@ -29,7 +31,7 @@ class Fault(msgspec.Struct, frozen=True):
         return f"{self.kind}:{self.target}@{self.start:g}" + ("" if self.length is None else f"+{self.length:g}")
 
 
-def parse_fault(text: str, sensors: Collection[str], nodes: Collection[str]) -> Fault:
+def parse_fault(text: str, sensors: Mapping[str, Sensor], nodes: Collection[str]) -> Fault:
     """A fault on one of the robot's sensors or nodes."""
     match = _FORM.fullmatch(text.replace(" ", ""))
     if not match:
@@ -37,7 +39,9 @@ def parse_fault(text: str, sensors: Collection[str], nodes: Collection[str]) -> 
     kind, target = match[1].lower(), match[2]
     if target not in sensors and target not in nodes:
         raise InputError(f"the fault '{text}' has an unknown target", suggest(target, [*sensors, *nodes]))
-    kinds = SENSOR_FAULTS if target in sensors else NODE_FAULTS
+    kinds: tuple[str, ...] = NODE_FAULTS
+    if target in sensors:
+        kinds = (*SENSOR_FAULTS, "dark") if sensors[target].message is Image else SENSOR_FAULTS
     if kind not in kinds:
         raise InputError(f"'{kind}' is not a fault that '{target}' can have", suggest(kind, kinds))
     return Fault(kind, target, float(match[3]), None if match[4] is None else float(match[4]))

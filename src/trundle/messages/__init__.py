@@ -2,11 +2,19 @@
 
 from trundle.messages.base import Message
 from trundle.messages.commands import Level, Switch, Twist, WheelSpeeds
+from trundle.messages.images import Image
+from trundle.messages.localisation import Estimate
+from trundle.messages.power import Battery
+from trundle.messages.proximity import Cliff, Sonar
 from trundle.messages.sensors import Imu, Joints, Scan, Wheels
 from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
 
 __all__ = [
+    "Battery",
+    "Cliff",
+    "Estimate",
     "GuardState",
+    "Image",
     "Imu",
     "Joints",
     "Level",
@@ -14,6 +22,7 @@ __all__ = [
     "Odometry",
     "Pose",
     "Scan",
+    "Sonar",
     "Switch",
     "Truth",
     "Twist",

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from trundle.messages.base import Message
 from trundle.messages.commands import Twist, WheelSpeeds
+from trundle.messages.power import Battery
+from trundle.messages.proximity import Cliff, Sonar
 from trundle.messages.running import Event, Health, Journal, Operator, Tick
 from trundle.messages.sensors import Imu, Joints, Scan, Wheels
 from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
@@ -34,6 +36,10 @@ TOPICS = {
     "truth": Topic(Truth, "the simulator's true state"),
     "guard": Topic(GuardState, "whether the guard holds the base"),
     "wall": Topic(WallTrack, "the wall follower's log", by_leaves=True),
+    "sonar": Topic(Sonar, "ultrasonic ranges"),
+    "cliff": Topic(Cliff, "downward sensors"),
+    "battery": Topic(Battery, "the battery's level"),
+    "reference": Topic(Pose, "where a route follower wants the base", by_leaves=True),
     "cmd/base": Topic(Twist, "the base's velocity, after the guard"),
     "cmd/wheels": Topic(WheelSpeeds, "the same, mixed for the wheels"),
     "tick": Topic(Tick, "each tick's decisions"),

@@ -10,7 +10,7 @@ from trundle.messages.base import SECOND
 from trundle.messages.running import Ending, Health, Operator, Tick
 from trundle.node import Inbox, Node, Outbox
 from trundle.nodes.catalogue import published_topics
-from trundle.nodes.mixer import command_topics, mix
+from trundle.nodes.mixer import Mixer, command_topics
 from trundle.nodes.senses import Senses
 from trundle.trees.checker import check, topics_read, topics_written
 from trundle.trees.context import Context
@@ -36,6 +36,7 @@ class Autonomy(Node):
         self._guard = Guard(robot, self._body)
         context = Context(setup)
         self._inputs = context.inputs
+        self._mixer = Mixer(robot, self._body, context.inputs)
         self._senses = Senses(setup, self._body, context.inputs, self._guard)
         root = Mission(setup.mission).build(setup.parameters, context.blackboard)
         published = published_topics(setup)
@@ -98,7 +99,7 @@ class Autonomy(Node):
         owned = {channel: (self.tree.numbers[owner], value) for channel, (owner, value) in requests.items()}
         tick = Tick(self._ticks, self.tree.take_changes(), owned, verdict.vetoes, outcome.hold, self.ending)
         self._ticks += 1
-        outbox = [*mix(self.setup.robot, self._body, self._senses.shape, verdict), *outbox, ("tick", tick)]
+        outbox = [*self._mixer.mix(self._senses.shape, verdict, dt), *outbox, ("tick", tick)]
         if self._fed_back:
             self._feedback = {}
             for topic, message in outbox:

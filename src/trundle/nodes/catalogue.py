@@ -15,6 +15,9 @@ BUILT_IN = {
     "simulator": "trundle.nodes.simulator:Simulator",
     "wheel_odometry": "trundle.perception.odometry:WheelOdometry",
     "dead_reckoning": "trundle.perception.odometry:DeadReckoning",
+    "localiser": "trundle.perception.localisation:Localiser",
+    "planner": "trundle.nodes.planner:Planner",
+    "pavement_vision": "trundle.nodes.pavement_vision:PavementVision",
 }
 BUILT_IN_MESSAGES = {name: f"trundle.messages:{name}" for name in messages.__all__}
 
