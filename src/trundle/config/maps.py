@@ -8,7 +8,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 
-from trundle.config.files import beside, read_text
+from trundle.config.files import beside, new_file, read_text
 from trundle.config.schema import Positive, SchemaError, Share, convert
 from trundle.config.values import guess
 from trundle.errors import InputError, log, suggest
@@ -52,6 +52,25 @@ def load_map(path: Path) -> Grid:
             "space free; it is kept unknown. Set free_thresh: 0.196."
         )
     return Grid(np.ascontiguousarray(cells[::-1]), spec.resolution, spec.origin)
+
+
+def map_image(path: Path) -> Path:
+    """Where `save_map` puts a map's image."""
+    return path.with_suffix(".pgm")
+
+
+def save_map(grid: Grid, path: Path, force: bool, note: str = "") -> None:
+    """Write a map in the shades and thresholds of ROS's map saver. `note` is a comment of one line."""
+    import yaml
+    from PIL import Image
+
+    shades = np.where(grid.cells == FREE, 254, np.where(grid.cells == OCCUPIED, 0, 205)).astype(np.uint8)
+    x, y, yaw = (round(value, 6) for value in grid.origin)
+    spec = msgspec.to_builtins(MapFile(map_image(path).name, grid.resolution, (x, y, yaw)))
+    text = yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True)
+    with new_file(path, force) as draft, new_file(map_image(path), force) as image:
+        Image.fromarray(shades[::-1]).save(image)
+        draft.write_text(f"# {note}\n" * bool(note) + text, encoding="utf-8")
 
 
 def _read_yaml(path: Path) -> tuple[MapFile, dict[str, int]]:

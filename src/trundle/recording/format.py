@@ -30,6 +30,7 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     """The first message. `source` is the mission file's text, for people to read: it is never run.
 
     `began` is the time of day at time zero, in nanoseconds since 1970; `utc_offset` is in seconds.
+    `imported` describes the log that the recording was made from, if it was: it then holds no tick.
     """
 
     version: int = RECORDING_VERSION
@@ -40,6 +41,7 @@ class Header(msgspec.Struct, frozen=True, kw_only=True):
     versions: dict[str, str] = msgspec.field(default_factory=lambda: environment())
     began: int = msgspec.field(default_factory=time.time_ns)
     utc_offset: int = msgspec.field(default_factory=lambda: time.localtime().tm_gmtoff)
+    imported: str = ""
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import msgspec
 from mcap import records
@@ -11,7 +11,7 @@ from mcap.stream_reader import StreamReader, breakup_chunk
 from trundle.config.files import require_file
 from trundle.errors import InputError, log
 from trundle.messages.base import SECOND
-from trundle.messages.codec import MalformedError, decode
+from trundle.messages.codec import MalformedError, decode, decode_plain
 from trundle.recording.format import PROFILE, RECORDING_VERSION, Entry, Header, Role
 
 T = TypeVar("T")
@@ -24,6 +24,12 @@ class _Versioned(msgspec.Struct):
     version: int
 
 
+def require_apart(output: Path, source: Path) -> None:
+    """Refuse to write over the file that is being read, even with --force."""
+    if output.exists() and source.exists() and output.samefile(source):
+        raise InputError("the output cannot be written over its own source", "Choose another name.", output)
+
+
 class Recording:
     """Never changes the file. Damage ends the stream, with one warning."""
 
@@ -34,7 +40,7 @@ class Recording:
         with self.path.open("rb") as file:
             if (start := file.read(len(MAGIC))) != MAGIC:
                 cause = "the file is cut before its first tick" if MAGIC.startswith(start.rstrip(b"\0")) else ""
-                cure = "Recordings are the .mcap files that `trundle run` writes."
+                cure = "Recordings are the .mcap files that `trundle run` writes, and `trundle import` makes from logs."
                 raise InputError(f"this is not a recording{': ' * bool(cause)}{cause}", cure, path)
         self._began: int | None = None
         first = next(self._read(), None)
@@ -63,6 +69,15 @@ class Recording:
             cure = "Has the message's type changed since it was recorded?"
             raise InputError(f"cannot read a '{entry.topic}' message: {error}", cure, self.path) from None
 
+    def plain(self, entry: Entry) -> dict[str, Any]:
+        """A message as dicts, lists and arrays, with no need for its class."""
+        try:
+            if isinstance(message := decode_plain(entry.payload), dict):
+                return message
+            raise MalformedError("it has no fields")
+        except MalformedError as error:
+            raise InputError(f"cannot read a '{entry.topic}' message: {error}", "Leave it out.", self.path) from None
+
     def _read(self) -> Iterator[Entry]:
         channels: dict[int, tuple[str, Role]] = {}
         self._reached = 0
@@ -73,7 +88,9 @@ class Recording:
             elif isinstance(record, records.Channel):
                 channels[record.id] = (record.topic, cast(Role, record.metadata.get("role", "observed")))
             elif isinstance(record, records.Header) and record.profile != PROFILE and record.profile.isprintable():
-                raise InputError("this MCAP file is not a Trundle recording", "Import it first.", self.path)
+                raise InputError(
+                    "this MCAP file is not a Trundle recording", "Convert it with `trundle import`.", self.path
+                )
 
     def _records(self) -> Iterator[records.McapRecord]:
         """mcap's indexed reader gives nothing from a cut file, and its stream reader raises at the cut."""

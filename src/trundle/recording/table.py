@@ -10,7 +10,6 @@ import numpy as np
 
 from trundle.errors import InputError, suggest
 from trundle.messages.base import SECOND
-from trundle.messages.codec import decode_plain
 from trundle.recording.reader import Recording
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -23,7 +22,7 @@ def rows(recording: Recording, topic: str) -> Iterator[dict[str, Any]]:
     for entry in recording.entries():
         seen.add(entry.topic)
         if entry.topic == topic and entry.role != "meta":
-            yield flatten(decode_plain(entry.payload))
+            yield flatten(recording.plain(entry))
     if topic not in (topics := seen - {"result"}):
         raise InputError(f"the recording has no topic '{topic}'", suggest(topic, topics), recording.path)
 

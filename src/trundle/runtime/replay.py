@@ -12,22 +12,28 @@ from trundle.config.setup import Setup
 from trundle.errors import InputError, log
 from trundle.geometry.poses import Pose2D
 from trundle.messages.base import SECOND
+from trundle.messages.codec import decode
+from trundle.messages.localisation import Estimate
 from trundle.messages.running import Ending, Frames
 from trundle.nodes.autonomy import Autonomy
 from trundle.recording.format import Header, environment
-from trundle.recording.reader import Recording
+from trundle.recording.reader import Recording, require_apart
 from trundle.runtime.difference import TOLERANCE, Comparison, Difference
 from trundle.runtime.hosted import Hosted, crash_of
+from trundle.runtime.imported import ENDLESS, fed_from_log
 from trundle.runtime.planning import Name, in_world, parse_start, storable, with_robot
 from trundle.runtime.run_log import RunLog
 from trundle.trees.mission import Mission, built_in_missions
 
 
 class Replayed(msgspec.Struct, frozen=True, kw_only=True):
-    """`tolerance` is 0 where the versions and the CPU are those of the recording."""
+    """`tolerance` is 0 where the versions and the CPU are those of the recording.
+
+    `identical` is None for an imported log, which holds no decisions to compare with.
+    """
 
     ticks: int
-    identical: bool
+    identical: bool | None
     first_difference: Difference | None
     mission_time: float
     wall_time: float
@@ -47,9 +53,11 @@ def replay(
 ) -> Replayed:
     """Whatever is not given is the recording's own. `ignore` names topics and fields that may differ."""
     source = Recording(recording)
-    if record is not None and record.exists() and record.samefile(source.path):
-        raise InputError("a replay cannot be recorded over its own source", "Choose another name.", record)
+    if record is not None:
+        require_apart(record, source.path)
     setup = _setup(source, mission, robot, world, start, parameters or {})
+    if source.header.imported or source.header.setup.robot.deadline == ENDLESS:
+        setup = fed_from_log(setup)
     autonomy = Autonomy(setup)
     autonomy.prepare()
     tolerance = 0.0 if source.header.versions == environment() else TOLERANCE
@@ -64,7 +72,7 @@ def replay(
         result = run_log.close()
     return Replayed(
         ticks=result.ticks,
-        identical=difference is None,
+        identical=None if source.header.imported and difference is None else difference is None,
         first_difference=difference,
         mission_time=result.mission_time,
         wall_time=time.monotonic() - began,
@@ -76,6 +84,8 @@ def _play(source: Recording, hosted: Hosted, comparison: Comparison, run_log: Ru
     difference = None
     inputs: Frames = []
     outputs: Frames = []
+    imported = bool(source.header.imported)
+    lost: list[int] = []
     for topic, role, payload, now in source.entries():
         if role == "input":
             inputs.append((topic, payload))
@@ -83,7 +93,7 @@ def _play(source: Recording, hosted: Hosted, comparison: Comparison, run_log: Ru
             run_log.observe(topic, payload, now)
         elif role == "output":
             outputs.append((topic, payload))
-        if topic != "tick":
+        if topic != ("scan" if imported else "tick"):
             continue
         try:
             _, journal = hosted.step(now, [frame for frame in inputs if frame[0] in hosted.node.reads])
@@ -95,9 +105,18 @@ def _play(source: Recording, hosted: Hosted, comparison: Comparison, run_log: Ru
         if journal is None:
             break
         run_log.add_tick(journal)
-        difference = difference or comparison.first_difference(outputs, journal.outputs)
+        if not imported:
+            difference = difference or comparison.first_difference(outputs, journal.outputs)
+        elif any(name == "pose" and decode(frame, Estimate).lost for name, frame in journal.outputs):
+            lost.append(now)
         inputs, outputs = [], []
     hosted.close()
+    if lost:
+        when = f"on {len(lost):,} scans, first at {lost[0] / SECOND:.1f} s"
+        log.warning(f"the robot was lost {when}. Are --world and --start those of this log?")
+    if imported and run_log.tick and run_log.ending and run_log.ending.status == "fault":
+        log.warning(f"{run_log.ending.reason}\n{run_log.ending.traceback}".strip())
+        return Difference(run_log.tick.index, run_log.tick.stamp / SECOND, None, "the ending", "not reached", "fault")
     return difference
 
 

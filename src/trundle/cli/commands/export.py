@@ -8,16 +8,24 @@ from trundle.cli import common
 def command(
     recording: common.RecordingFile,
     output: common.OutputFile,
-    topic: Annotated[str, Option(metavar="T", help="The topic to write.")] = "pose",
+    topic: Annotated[str | None, Option(metavar="T", help="By default `pose` for CSV, and all for ROS 2.")] = None,
     force: common.Force = False,
 ) -> None:
-    """Write one topic of a recording as CSV."""
+    """Write one topic of a recording as .csv, or the recording as a ROS 2 bag in .mcap."""
     from trundle.config.files import new_file
-    from trundle.recording.reader import Recording
+    from trundle.recording.reader import Recording, require_apart
     from trundle.recording.table import write_csv
 
     source = Recording(recording)
-    common.require_suffix(output, (".csv",))
+    suffix = common.require_suffix(output, (".csv", ".mcap"))
+    require_apart(output, recording)
     with new_file(output, force) as draft:
-        count = write_csv(source, topic, draft)
-    print(f"Wrote {count:,} rows of '{topic}' to {output}")
+        if suffix == ".csv":
+            topic = topic or ("odom" if source.header.imported else "pose")
+            written = f"{write_csv(source, topic, draft):,} rows of '{topic}'"
+        else:
+            from trundle.recording.ros2 import write_bag
+
+            counts = write_bag(source, topic, draft)
+            written = f"{counts.total():,} ROS 2 messages on {len(counts)} topics"
+    print(f"Wrote {written} to {output}")

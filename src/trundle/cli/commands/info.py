@@ -25,6 +25,9 @@ def command(recording: common.RecordingFile, json: common.Json = False) -> None:
         "status": summary.ending.status if summary.ending else None,
         "reason": summary.ending.reason if summary.ending else "none is recorded: the run was killed, or the file cut",
     }
+    if header.imported:
+        of_runs = dict.fromkeys(("mission", "robot", "world", "seed", "status", "reason"))
+        facts = {"imported": f"{setup.world.name} ({header.imported})", **facts, **of_runs}
     events = [
         {
             "t": event.stamp / SECOND,

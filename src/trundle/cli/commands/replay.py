@@ -35,12 +35,14 @@ def command(
             parameters=parameters,
             record=record,
         )
+    times = f"{replayed.mission_time:.1f} s of mission time in {replayed.wall_time:.1f} s"
     if json:
         common.print_json(replayed)
+    elif replayed.identical is None:
+        print(f"replayed {replayed.ticks:,} ticks, {times}; an imported log holds no decisions to compare with")
     elif replayed.identical:
         within = f" (numbers within {replayed.tolerance:g})" if replayed.tolerance else ""
-        times = f"{replayed.mission_time:.1f} s of mission time in {replayed.wall_time:.1f} s"
         print(f"identical{within}: {replayed.ticks:,} ticks, {times}")
     else:
         print(f"different: {replayed.first_difference}")
-    raise typer.Exit(common.Exit.DONE if replayed.identical else common.Exit.FAILED)
+    raise typer.Exit(common.Exit.DONE if replayed.first_difference is None else common.Exit.FAILED)

@@ -47,7 +47,7 @@ class Trail:
                 x, y, yaw = relative(reading.pose, later.pose)
                 return compose(reading.pose, (share * x, share * y, share * yaw))
             later = reading
-        return self.readings[0].pose
+        return later.pose if later else ORIGIN
 
     def points(self, scan: Scan) -> Floats:
         """A scan's returns, in order, as the base would have seen them all at the scan's stamp."""

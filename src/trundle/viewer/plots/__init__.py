@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from trundle.discovery import modules_in
 from trundle.errors import InputError
 from trundle.recording.reader import Recording
-from trundle.viewer.plots import base
+from trundle.viewer.plots import base, imported
 from trundle.viewer.plots.floor import draw_floor
 from trundle.viewer.plots.series import Series
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-SUBJECTS = [*modules_in("trundle.viewer.plots.subjects"), base]
+SUBJECTS = [*modules_in("trundle.viewer.plots.subjects"), base, imported]
 
 
 def plot(recording: Recording, path: Path) -> None:
