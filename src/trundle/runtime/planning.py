@@ -16,6 +16,7 @@ from trundle.config.setup import Setup
 from trundle.config.values import coerce
 from trundle.config.world import World, load_world
 from trundle.errors import InputError, suggest
+from trundle.geometry.polygons import edges, nearest
 from trundle.geometry.poses import ORIGIN, Pose2D, transform
 from trundle.messages.codec import encode
 from trundle.messages.topics import TOPICS
@@ -44,9 +45,9 @@ def plan(
     if not 0 <= seed < 2**63:
         raise InputError(f"the seed is {seed}", "Give a whole number, 0 or more.")
     loaded = Mission(mission)
-    setup = with_robot(loaded.reference, robot or _default(loaded, "robot", loaded.robot))
+    setup = with_robot(loaded.reference, robot or default_of(loaded, "robot", loaded.robot))
     if world is None:
-        world = _default(loaded, "world", loaded.world) if loaded.world else setup.robot.world
+        world = default_of(loaded, "world", loaded.world) if loaded.world else setup.robot.world
     setup, document = in_world(setup, world, start)
     setup = replace(
         setup,
@@ -102,8 +103,10 @@ def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def require_free_start(setup: Setup, document: Document, given: bool) -> None:
     scene, body = Scene(setup.world, setup.grid), Body(setup.robot.body)
-    gap = scene.clearance(transform(setup.start, body.outline(body.start)), 1.0)
-    if gap > setup.robot.simulation.contact and not scene.encloses(setup.start[:2]):
+    outline, table = body.outline(body.start), setup.world.table
+    gap = scene.clearance(transform(setup.start, outline), 1.0)
+    topples = table and nearest(edges(table), setup.start[:2])[0] < nearest(edges(outline), (0.0, 0.0))[0]
+    if gap > setup.robot.simulation.contact and not scene.encloses(setup.start[:2]) and not topples:
         return
     where = ",".join(f"{value:g}" for value in setup.start)
     cause = f"at the start {where} the robot is inside a wall or an obstacle, or off the ground that it can drive on"
@@ -130,7 +133,7 @@ def _check_parts(setup: Setup, document: Document) -> None:
                 raise document.error((table, name), cause, suggest(topic, provided))
 
 
-def _default(mission: Mission, kind: str, name: str) -> Path:
+def default_of(mission: Mission, kind: str, name: str) -> Path:
     """A robot or world that the mission file names, counting from that file."""
     try:
         return find(kind, name, mission.path)

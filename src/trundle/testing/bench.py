@@ -1,14 +1,23 @@
 """A tree on its own: no robot, no guard and no processes."""
 
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import py_trees
 
+from trundle.config.files import find
+from trundle.config.robot import load_robot
+from trundle.config.setup import Setup
+from trundle.config.world import World
 from trundle.errors import InputError
+from trundle.geometry.poses import ORIGIN
 from trundle.messages import Message
 from trundle.messages.base import nanoseconds
+from trundle.trees.blackboard import Blackboard
 from trundle.trees.checker import channels_of, check_declarations
 from trundle.trees.context import Context
+from trundle.trees.mission import DEFAULT_ROBOT, Mission
 from trundle.trees.status import Status
 from trundle.trees.tree import Tree
 
@@ -16,18 +25,39 @@ from trundle.trees.tree import Tree
 class Bench:
     """Feed it messages, tick it, and read what it asks for. Each tick is `period` seconds of mission time.
 
+    The tree is a behaviour; a mission's name or file; or XML text. XML may use the classes in `leaves`.
+    `parameters` are what `--set` would give. A leaf's `self.robot` is `robot`, or else the mission's default.
+
     `commands` holds a value for each channel that the tree drives: the last tick's request, or else the
     safe value. `hold` says which stale input cut the last tick short.
     """
 
-    def __init__(self, behaviour: py_trees.behaviour.Behaviour, *, period: float = 0.05) -> None:
+    def __init__(
+        self,
+        behaviour: py_trees.behaviour.Behaviour | str | Path,
+        leaves: Iterable[Any] = (),
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        robot: str | Path | None = None,
+        period: float = 0.05,
+    ) -> None:
+        blackboard: Blackboard = {}
+        if isinstance(behaviour, py_trees.behaviour.Behaviour):
+            blackboard.update(parameters or {})
+        else:
+            text = behaviour if isinstance(behaviour, str) and behaviour.lstrip("\ufeff \t\r\n")[:1] == "<" else None
+            mission = Mission(text=text, leaves=leaves) if text else Mission(behaviour, leaves=leaves)
+            behaviour = mission.build(parameters or {}, blackboard)
+            robot = robot or find("robot", mission.robot, mission.path)
         if problems := check_declarations(behaviour):
             raise InputError(problems)
-        self._context = Context()
+        setup = Setup(mission="", robot=load_robot(robot or DEFAULT_ROBOT)[0], world=World(), start=ORIGIN)
+        self._context = Context(setup, blackboard)
         self._tree = Tree(behaviour, self._context)
         self._tree.setup()
         self._period, self._clock = nanoseconds(period), 0
-        self._safe = {name: kind() for one in self._tree.behaviours for name, kind in channels_of(one).items()}
+        driven = {name: kind for one in self._tree.behaviours for name, kind in channels_of(one).items()}
+        self._safe = {name: None if kind is Any else kind() for name, kind in driven.items()}
         self.blackboard = self._context.blackboard
         self.commands: dict[str, Any] = dict(self._safe)
         self.hold = ""

@@ -2,7 +2,7 @@
 
 from py_trees.behaviour import Behaviour
 
-from trundle.trees.branching import IfThenElse, WhileDoElse
+from trundle.trees.branching import IfThenElse, Switch2, Switch3, Switch4, Switch5, Switch6, WhileDoElse
 from trundle.trees.composites import (
     Fallback,
     ReactiveFallback,
@@ -24,7 +24,10 @@ from trundle.trees.fields import Key, Output, Port, drives, output, port, progre
 from trundle.trees.functions import action, condition
 from trundle.trees.leaf import Leaf
 from trundle.trees.parallel import Parallel, ParallelAll
+from trundle.trees.recovery import PipelineSequence, RateController, RecoveryNode, RoundRobin
+from trundle.trees.scripted import Script, ScriptCondition, SetBlackboard
 from trundle.trees.status import Status
+from trundle.trees.subtree import SubTree
 from trundle.trees.timed import Delay, Timeout
 
 __all__ = [
@@ -42,15 +45,28 @@ __all__ = [
     "Output",
     "Parallel",
     "ParallelAll",
+    "PipelineSequence",
     "Port",
+    "RateController",
     "ReactiveFallback",
     "ReactiveSequence",
+    "RecoveryNode",
     "Repeat",
     "RetryUntilSuccessful",
+    "RoundRobin",
     "RunOnce",
+    "Script",
+    "ScriptCondition",
     "Sequence",
     "SequenceWithMemory",
+    "SetBlackboard",
     "Status",
+    "SubTree",
+    "Switch2",
+    "Switch3",
+    "Switch4",
+    "Switch5",
+    "Switch6",
     "Timeout",
     "WhileDoElse",
     "action",

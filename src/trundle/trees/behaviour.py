@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from types import MethodType
 from typing import Any, ClassVar, TypeVar
 
 import py_trees
@@ -11,9 +12,12 @@ from py_trees import common
 from trundle.config.robot import Robot
 from trundle.errors import Problem, suggest
 from trundle.messages.base import nanoseconds
-from trundle.trees.context import Blackboard, Context, Held
+from trundle.trees.blackboard import Scope
+from trundle.trees.conditions import CONDITIONS, PRECONDITIONS, step_with_conditions
+from trundle.trees.context import Context, Held
 from trundle.trees.fields import REQUIRED, Field, Key, Output, Port, Progress, Reads, Wire, as_key
 from trundle.trees.inputs import Slot
+from trundle.trees.script import Program, ScriptError
 from trundle.trees.status import FAILURE, INVALID, RUNNING, SKIPPED, SUCCESS, Status
 from trundle.trees.stock import StockBranch, as_stock_status
 
@@ -30,6 +34,7 @@ class Behaviour(py_trees.behaviour.Behaviour):
     _child_counts: ClassVar[tuple[int, int | None]] = (0, 0)
     _context: Context
     _keeps_own_time = False
+    _writes_any_key = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -41,7 +46,8 @@ class Behaviour(py_trees.behaviour.Behaviour):
         self._mistakes: list[tuple[str, str]] = []
         self._source = _callers_place(self)
         self._keys: dict[str, Key] = {}
-        self._board: Blackboard = {}
+        self._board = Scope({})
+        self._conditions: dict[str, Program] = {}
         self._requests: dict[str, Any] = {}
         py_trees.behaviour.Behaviour.__init__(self, name or type(self).__name__)
         self._branches: list[Branch] = []
@@ -53,6 +59,7 @@ class Behaviour(py_trees.behaviour.Behaviour):
         self._given = self._take_ports(values, ports)
         self._targets = {name: self._fill(wire.target) for name, wire in self._declared(Wire).items()}
         self._forget_progress()
+        self._ports_taken()
 
     @property
     def now(self) -> float:
@@ -110,7 +117,7 @@ class Behaviour(py_trees.behaviour.Behaviour):
         decisive = [child for child in self.children if child.status is self.status]
         return decisive[-1].tip() if decisive else self
 
-    def _bind(self, context: Context, board: Blackboard) -> None:
+    def _bind(self, context: Context, board: Scope) -> None:
         """Tie this subtree to a run."""
         self._context, self._board, self._inputs, self._keeps_own_time = context, board, [], False
         for name, wire in self._declared(Reads).items():
@@ -118,8 +125,37 @@ class Behaviour(py_trees.behaviour.Behaviour):
             max_age = slot.max_age if wire.max_age is None else nanoseconds(wire.max_age)
             self._inputs.append((name, slot, max_age, wire.optional))
         self._branches = [as_branch(child) for child in self.children]
+        inner = self._childrens_board(board)
         for branch in self._branches:
-            branch._bind(context, board)
+            branch._bind(context, inner)
+        if self._conditions:
+            self._step = MethodType(step_with_conditions, self)  # type: ignore[method-assign]
+
+    def _ports_taken(self) -> None:
+        """Called once the ports are set."""
+
+    def _childrens_board(self, board: Scope) -> Scope:
+        """The children's blackboard."""
+        return board
+
+    def _child_range(self) -> tuple[int, int | None]:
+        return self._child_counts
+
+    def _flaws(self) -> Iterable[tuple[str, str]]:
+        """As `problems`, but with cures, and whatever the robot."""
+        return ()
+
+    def _scripts(self) -> dict[str, Program]:
+        return self._conditions
+
+    def _keys_read(self) -> Iterator[tuple[str, str]]:
+        """Each key that it needs, and the port or condition that does."""
+        yield from ((self._keys[name].name, name) for name in self._declared(Port) if name in self._keys)
+        yield from ((key, name) for name, script in self._scripts().items() for key in script.reads)
+
+    def _keys_written(self) -> Iterator[str]:
+        yield from (self._keys[name].name for name in self._declared(Output))
+        yield from (key for script in self._scripts().values() for key in script.creates)
 
     def _step(self) -> Status:
         context = self._context
@@ -165,6 +201,11 @@ class Behaviour(py_trees.behaviour.Behaviour):
             self.terminate(INVALID)
         except Exception as error:
             self._context.errors.append(error)
+        if script := self._conditions.get("_onHalted"):
+            try:
+                script(self._board)
+            except ScriptError as error:
+                self._context.errors.append(error)
         self._requests.clear()
         self._note(INVALID, "")
 
@@ -182,11 +223,11 @@ class Behaviour(py_trees.behaviour.Behaviour):
     def _advance_unhosted(self) -> None:
         if not self._keeps_own_time:
             context = Context()
-            self._bind(context, context.blackboard)
+            self._bind(context, Scope(context.blackboard))
             self._keeps_own_time = True
         context = self._context
         context.now = context.tick * UNHOSTED_PERIOD
-        context.tick += 1
+        context.tick, context.retries = context.tick + 1, 0
         for collected in (context.asking, context.written, context.changes):
             collected.clear()
 
@@ -199,6 +240,10 @@ class Behaviour(py_trees.behaviour.Behaviour):
         """The fields of one kind, but for those whose names py_trees or we already use."""
         return {name: one for name, one in cls._fields.items() if isinstance(one, kind) and name not in RESERVED}
 
+    @classmethod
+    def _required_ports(cls) -> set[str]:
+        return {name for name, port in cls._declared(Port).items() if port.default is REQUIRED}
+
     def _take_ports(self, values: tuple[Any, ...], given: dict[str, Any]) -> dict[str, Any]:
         """Set the ports, and return what was given for them."""
         ports, outputs = self._declared(Port), self._declared(Output)
@@ -207,24 +252,37 @@ class Behaviour(py_trees.behaviour.Behaviour):
         for name, value in zip(ports, values, strict=False):
             if given.setdefault(name, value) is not value:
                 self._mistakes.append((f"the port '{name}' is given twice", "Remove one."))
-        for name in given:
-            if name not in ports and name not in outputs and name not in self._fields.keys() & RESERVED:
-                self._mistakes.append((f"it has no port '{name}'", suggest(name, [*ports, *outputs])))
+        for name, value in given.items():
+            if name in CONDITIONS:
+                if script := self._parse(name, str(value), name in PRECONDITIONS):
+                    self._conditions[name] = script
+            elif name not in ports and name not in outputs and name not in self._fields.keys() & RESERVED:
+                known = CONDITIONS if name.startswith("_") else [*ports, *outputs]
+                self._mistakes.append((f"it has no port '{name}'", suggest(name, known) if known else "Remove it."))
         for name in outputs:
-            self._keys[name] = as_key(given.get(name)) or Key(str(given.get(name, name)))
+            self._keys[name] = as_key(given.get(name), name) or Key(str(given.get(name, name)))
         for name, port in ports.items():
-            if key := as_key(given.get(name)):
+            if key := as_key(given.get(name), name):
                 self._keys[name] = key
             elif name in given:
                 try:
                     setattr(self, name, port.accept(given[name]))
                 except ValueError as error:
-                    self._mistakes.append((f"the port '{name}' is wrong: {error}", port.doc))
+                    self._mistakes.append(
+                        (f"the port '{name}' is wrong: {error}", port.doc or "Give it a value that fits.")
+                    )
             elif port.default is REQUIRED:
                 self._mistakes.append((f"the port '{name}' is missing", "Give it a value or a key."))
             else:
                 setattr(self, name, deepcopy(port.default))
         return given
+
+    def _parse(self, name: str, source: str, is_condition: bool) -> Program | None:
+        try:
+            return Program(source, is_condition)
+        except ScriptError as error:
+            self._mistakes.append((f"the script in '{name}' is wrong: {error}", f'Correct "{source:.80}".'))
+            return None
 
     def _fill(self, target: str) -> str:
         """A topic's or channel's name, with the ports that it mentions filled in."""

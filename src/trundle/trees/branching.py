@@ -1,7 +1,11 @@
 """Composites that choose one of their children by a condition."""
 
+from typing import Any
+
 from trundle.trees.behaviour import Branch
+from trundle.trees.fields import Port, port
 from trundle.trees.parents import Composite
+from trundle.trees.script.operators import equal, plain
 from trundle.trees.status import FAILURE, RUNNING, SKIPPED, SUCCESS, Status
 
 
@@ -43,3 +47,43 @@ class WhileDoElse(_Choice):
         chosen = self._chosen_by(condition)
         self._halt_all_but(chosen)
         return self._follow(chosen)
+
+
+class _Switch(Composite):
+    variable: Port[Any] = port(default=None, doc="Usually a key.")
+
+    def __init_subclass__(cls, cases: int, **keywords: Any) -> None:
+        for number in range(1, cases + 1):
+            setattr(cls, f"case_{number}", case := port())
+            case.__set_name__(cls, f"case_{number}")
+        cls._child_counts = (cases + 1, cases + 1)
+        super().__init_subclass__(**keywords)
+
+    def update(self) -> Status:
+        value, chosen = plain(self.variable), self._branches[-1]
+        for number, branch in enumerate(self._branches[:-1], 1):
+            if equal(value, plain(getattr(self, f"case_{number}"))):
+                chosen = branch
+                break
+        self._halt_all_but(chosen)
+        return self._pass_on(chosen._step(), chosen)
+
+
+class Switch2(_Switch, cases=2):
+    """Run the child of the first of 2 cases that equals `variable`, or else the last child."""
+
+
+class Switch3(_Switch, cases=3):
+    """Run the child of the first of 3 cases that equals `variable`, or else the last child."""
+
+
+class Switch4(_Switch, cases=4):
+    """Run the child of the first of 4 cases that equals `variable`, or else the last child."""
+
+
+class Switch5(_Switch, cases=5):
+    """Run the child of the first of 5 cases that equals `variable`, or else the last child."""
+
+
+class Switch6(_Switch, cases=6):
+    """Run the child of the first of 6 cases that equals `variable`, or else the last child."""

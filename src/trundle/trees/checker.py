@@ -1,20 +1,21 @@
 """Everything that can be known to be wrong with a mission before it moves."""
 
-from collections.abc import Iterator, Mapping
-from itertools import combinations
+from collections.abc import Iterable, Iterator, Mapping
 from math import isfinite
 from typing import Any
 
 import py_trees
 
 from trundle.config.robot import Robot
+from trundle.config.user_code import blame
 from trundle.errors import Problem, suggest
 from trundle.messages import Message
 from trundle.messages.topics import TOPICS
 from trundle.trees.behaviour import RESERVED, Behaviour
-from trundle.trees.context import Blackboard
+from trundle.trees.blackboard import Blackboard
 from trundle.trees.decorators import Holding
-from trundle.trees.fields import REQUIRED, Drives, Output, Port, Reads, Writes
+from trundle.trees.fields import Drives, Key, Reads, Writes
+from trundle.trees.keys import Keys
 from trundle.trees.outline import source_of, walk
 
 Stock = py_trees.behaviour.Behaviour
@@ -26,11 +27,21 @@ MAX_BEHAVIOURS = 20_000
 
 def check(root: Stock, robot: Robot, topics: Topics, blackboard: Blackboard) -> list[Problem]:
     """Every problem at once. `topics` are those that the robot provides."""
+    keys = Keys(root, blackboard)
+    return in_order([*check_against(root, robot, topics), *keys.unwritten(), *keys.unfit()])
+
+
+def in_order(problems: Iterable[Problem]) -> list[Problem]:
+    """By file and line, and once each, though a subtree may be used many times."""
+    return sorted(dict.fromkeys(problems), key=lambda problem: (str(problem.file), problem.line or 0))
+
+
+def check_against(root: Stock, robot: Robot, topics: Topics) -> list[Problem]:
+    """Every problem but those of the blackboard."""
     behaviours = list(walk(root))
-    if oversize := list(_check_size(root, behaviours)):
+    if oversize := check_size(root):
         return oversize
     readable = {**topics, **topics_written(root)}
-    keys = {*blackboard, *(key for behaviour in behaviours for key in _keys_written(behaviour))}
     problems: list[Problem] = []
     for behaviour in behaviours:
         problems += _check_clock(behaviour)
@@ -39,7 +50,6 @@ def check(root: Stock, robot: Robot, topics: Topics, blackboard: Blackboard) -> 
             problems += _check_declarations(behaviour, robot)
             problems += _check_topics(behaviour, robot, readable, topics)
             problems += _check_channels(behaviour, robot)
-            problems += _check_keys(behaviour, keys)
     return problems
 
 
@@ -47,7 +57,7 @@ def check_declarations(root: Stock) -> list[Problem]:
     """The problems that hold whatever the robot."""
     behaviours = list(walk(root))
     ours = [behaviour for behaviour in behaviours if isinstance(behaviour, Behaviour)]
-    return list(_check_size(root, behaviours)) or [p for one in ours for p in _check_declarations(one, None)]
+    return check_size(root) or in_order(p for one in ours for p in _check_declarations(one, None))
 
 
 def topics_written(root: Stock) -> dict[str, type[Message]]:
@@ -71,14 +81,13 @@ def _problem(behaviour: Stock, cause: str, cure: str) -> Problem:
     return Problem(f"{behaviour.name}: {cause}", cure, *source_of(behaviour))
 
 
-def _check_size(root: Stock, behaviours: list[Stock]) -> Iterator[Problem]:
-    if len(behaviours) > MAX_BEHAVIOURS:
-        yield _problem(root, f"the tree has over {MAX_BEHAVIOURS:,} behaviours", "Loop, instead of unrolling.")
+def check_size(root: Stock) -> list[Problem]:
+    if sum(1 for _ in walk(root)) > MAX_BEHAVIOURS:
+        return [_problem(root, f"the tree has over {MAX_BEHAVIOURS:,} behaviours", "Loop, instead of unrolling.")]
     level = [root]
     for _ in range(MAX_DEPTH):
         level = [child for behaviour in level for child in behaviour.children]
-    if level:
-        yield _problem(level[0], f"the tree is over {MAX_DEPTH} deep", "Flatten it.")
+    return [_problem(level[0], f"the tree is over {MAX_DEPTH} deep", "Flatten it.")] if level else []
 
 
 def _check_clock(behaviour: Stock) -> Iterator[Problem]:
@@ -94,17 +103,20 @@ def _check_declarations(behaviour: Behaviour, robot: Robot | None) -> Iterator[P
         found.append((f"the field '{name}' hides an attribute of Behaviour", "Rename it."))
     if type(behaviour).update is Behaviour.update:
         found.append(("it has no update()", "Write `def update(self) -> Status`."))
-    least, most = behaviour._child_counts
+    least, most = behaviour._child_range()
     count = len(behaviour.children)
-    if not behaviour._mistakes and (count < least or (most is not None and count > most)):
+    if not getattr(behaviour, "_refused_a_child", False) and (count < least or (most is not None and count > most)):
         wanted = f"at least {least}" if most is None else str(least) if most == least else f"{least} to {most}"
         found.append((f"it has {count} children", f"It takes {wanted}."))
+    if not found:
+        found += behaviour._flaws()
     if robot and not found:
         try:
-            found += [(cause, "") for cause in behaviour.problems(robot)]
-        except LookupError:  # it asked for a port whose key is written only during the run
-            if not behaviour._keys:
-                raise
+            found += [(cause, "Change its ports, or the robot.") for cause in behaviour.problems(robot)]
+        except Exception as error:
+            # It may have asked for a port whose key is written only during the run.
+            if not (behaviour._keys and isinstance(error, LookupError | ValueError)):
+                found += [(one.cause, one.cure) for one in blame(error, "checking it", None).problems]
     return (behaviour._problem(cause, cure) for cause, cure in found)
 
 
@@ -144,6 +156,8 @@ def channels_of(behaviour: Stock) -> dict[str, Any]:
 def _check_channels(behaviour: Behaviour, robot: Robot) -> Iterator[Problem]:
     offered = robot.channel_types()
     for channel, kind in channels_of(behaviour).items():
+        if kind in (str, Key) or "{" in channel:  # reported where it was made
+            continue
         if channel not in offered:
             cause = f"it drives '{channel}', a channel that the robot '{robot.name}' lacks"
             yield behaviour._problem(cause, suggest(channel, offered))
@@ -157,24 +171,10 @@ def _check_channels(behaviour: Behaviour, robot: Robot) -> Iterator[Problem]:
 def _check_sharing(behaviour: Stock) -> Iterator[Problem]:
     if not isinstance(behaviour, py_trees.composites.Parallel):
         return
-    drivers = [{name: one for one in walk(child) for name in channels_of(one)} for child in behaviour.children]
-    for first, second in combinations(filter(None, drivers), 2):
-        for channel in sorted(first.keys() & second.keys()):
-            cause = f"it and {first[channel].name} both drive '{channel}', side by side under {behaviour.name}"
-            yield _problem(second[channel], cause, "Run them in turn, or by priority under a ReactiveFallback.")
-
-
-def _keys_written(behaviour: Stock) -> Iterator[str]:
-    if isinstance(behaviour, Behaviour):
-        yield from (behaviour._keys[name].name for name in behaviour._declared(Output))
-    for client in behaviour.blackboards:
-        yield from (client.remappings[key].removeprefix("/") for key in client.write | client.exclusive)
-
-
-def _check_keys(behaviour: Behaviour, written: set[str]) -> Iterator[Problem]:
-    for name, port in behaviour._declared(Port).items():
-        key = behaviour._keys.get(name)
-        if key and key.name not in written:
-            fallback = "" if port.default is REQUIRED else " Or leave the port at its default."
-            cause = f"the port '{name}' reads {key}, which nothing writes"
-            yield behaviour._problem(cause, (suggest(key.name, written) if written else "Write it first.") + fallback)
+    earlier: dict[str, Stock] = {}
+    for child in behaviour.children:
+        drivers = {name: one for one in walk(child) for name in channels_of(one)}
+        for channel in sorted(earlier.keys() & drivers.keys()):
+            cause = f"it and {earlier[channel].name} both drive '{channel}', side by side under {behaviour.name}"
+            yield _problem(drivers[channel], cause, "Run them in turn, or by priority under a ReactiveFallback.")
+        earlier = drivers | earlier

@@ -1,7 +1,6 @@
 """What the behaviours of one run share. Two runs in one process share nothing."""
 
-from collections.abc import MutableMapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import py_trees
 
@@ -9,12 +8,11 @@ from trundle.config.robot import Robot
 from trundle.config.setup import Setup
 from trundle.messages import Message
 from trundle.messages.topics import SUPERVISOR_MAX_AGE
+from trundle.trees.blackboard import Blackboard
 from trundle.trees.inputs import Inputs
 
 if TYPE_CHECKING:
     from trundle.trees.behaviour import Behaviour
-
-Blackboard = MutableMapping[str, Any]
 
 
 class Held(BaseException):
@@ -34,6 +32,7 @@ class Context:
         self.blackboard: Blackboard = {} if blackboard is None else blackboard
         self.inputs = Inputs({"supervisor": SUPERVISOR_MAX_AGE} | (self.robot.max_ages() if self.robot else {}))
         self.tick = 0
+        self.retries = 0
         self.clock = 0
         self.now = 0.0
         self.has_stock_behaviours = False

@@ -2,7 +2,9 @@
 
 from typing import ClassVar
 
-from trundle.trees.fields import Port, port
+from trundle.trees.conditions import CONDITIONS
+from trundle.trees.fields import Key, Port, port
+from trundle.trees.parallel import SideBySide
 from trundle.trees.parents import Child, Decorator
 from trundle.trees.status import FAILURE, RUNNING, SKIPPED, SUCCESS, Status
 
@@ -47,14 +49,27 @@ class KeepRunningUntilFailure(Decorator):
 
 
 class _Loop(Decorator):
+    _resumes_on = -1
+
     def initialise(self) -> None:
-        self._rounds = 0
+        if self._context.tick != self._resumes_on:
+            self._rounds = 0
+        self._resumes_on = -1
+
+    def _is_asked_again(self) -> bool:
+        """Whether its SKIPPED reaches no parent that would reset it, so that its count goes on."""
+        parent = self.parent
+        while isinstance(parent, Decorator) and not isinstance(parent, _Loop | KeepRunningUntilFailure):
+            parent = parent.parent
+        return parent is None or isinstance(parent, KeepRunningUntilFailure | SideBySide)
 
     def _go_round(self, again_on: Status, limit: int) -> Status:
         child = self._branches[0]
         while limit < 0 or self._rounds < limit:
             was_running = child.status is RUNNING
             if (status := child._step()) is not again_on:
+                if status is SKIPPED and self._is_asked_again():
+                    self._resumes_on = self._context.tick + 1
                 return self._pass_on(status, child)
             self._rounds += 1
             if not was_running and self._rounds != limit:
@@ -100,9 +115,14 @@ class Holding(Decorator):
     """Keep tools on while the child runs, as in `Holding(child, pump=True)`, unless a descendant asks otherwise."""
 
     def __init__(self, child: Child, *, name: str = "", **channels: bool | float) -> None:
-        super().__init__(child, name=name)
-        self._held = self._given = channels
-        if not channels:
+        conditions = {key: value for key, value in channels.items() if key in CONDITIONS}
+        super().__init__(child, name=name, **conditions)
+        self._held = {key: value for key, value in channels.items() if key not in conditions}
+        self._given = channels
+        for channel, value in self._held.items():
+            if isinstance(value, str | Key):
+                self._mistakes.append((f"it holds '{channel}' at '{value}'", "Give true, false or a number."))
+        if not self._held:
             self._mistakes.append(("it holds nothing", "Name a channel, as in Holding(child, pump=True)."))
 
     def update(self) -> Status:

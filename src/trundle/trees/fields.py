@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args
 from trundle.config.schema import alternatives
 from trundle.config.values import coerce
 from trundle.messages import Message
+from trundle.trees.script.operators import text
 
 T = TypeVar("T")
 
@@ -28,10 +29,11 @@ class Key:
         return f"{{{self.name}}}"
 
 
-def as_key(value: Any) -> Key | None:
-    """The key that a port's value names, if it names one."""
-    if isinstance(value, str) and (text := value.strip()).startswith("{") and text.endswith("}"):
-        return Key(text[1:-1].strip())
+def as_key(value: Any, port_name: str = "=") -> Key | None:
+    """The key that a port's value names, if it names one. `{=}` is the port's own name."""
+    if isinstance(value, str) and (written := value.strip()).startswith("{") and written.endswith("}"):
+        name = written[1:-1].strip()
+        return Key(port_name if name == "=" else name)
     return value if isinstance(value, Key) else None
 
 
@@ -77,6 +79,15 @@ class Port(Field, Generic[T]):
                 raise ValueError(f"{value:g} is over the most allowed, {self.high:g}")
         return value
 
+    def accept_stored(self, value: Any) -> Any:
+        """As `accept`, for a key's value: scripts and `--set` do not tell 2 from 2.0, "2" or 1 from true."""
+        try:
+            return self.accept(value)
+        except ValueError:
+            if not isinstance(value, int | float):
+                raise
+            return self.accept(text(value))
+
     @overload
     def __get__(self, behaviour: None, owner: type) -> Self: ...
     @overload
@@ -92,7 +103,7 @@ class Port(Field, Generic[T]):
                 raise LookupError(f"the port '{self.name}' reads {key}, which has not been written")
             return self.default
         try:
-            return self.accept(behaviour._board[key.name])
+            return self.accept_stored(behaviour._board[key.name])
         except ValueError as error:
             raise ValueError(f"the port '{self.name}' reads {key}: {error}") from None
 

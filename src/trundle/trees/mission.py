@@ -1,21 +1,31 @@
 """Finding a mission, giving it its parameters, and building its tree.
 
-A mission is a Python file with a function `mission`. It may name its default `ROBOT` and `WORLD`.
+A mission is a Python file with a function `mission`, which may name its default `ROBOT` and `WORLD`; or
+BehaviorTree.CPP XML, whose <root> may name a `robot` and a `world`, and whose parameters are blackboard keys.
 """
 
 import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import py_trees
 
+from trundle.config.files import read_text
 from trundle.config.user_code import blame, load_file
 from trundle.config.values import coerce, guess
 from trundle.errors import InputError, Problem, suggest
-from trundle.trees.context import Blackboard
+from trundle.trees.blackboard import Blackboard
+from trundle.trees.checker import check_declarations, in_order
+from trundle.trees.draft import Draft
+from trundle.trees.fields import as_key
+from trundle.trees.keys import Keys
 from trundle.trees.stock import building_on
+from trundle.trees.xml.builder import Builder
+from trundle.trees.xml.library import TEXT, Library
+from trundle.trees.xml.models import Model
 
 DEFAULT_ROBOT = "wasp"
 
@@ -35,18 +45,61 @@ def mission_file(name: str | Path) -> Path:
 
 
 class Mission:
-    """`reference` is what a `Setup` keeps: the built-in name, or the file's absolute path."""
+    """`reference` is what a `Setup` keeps: the built-in name, or the file's absolute path.
 
-    def __init__(self, name: str | Path) -> None:
-        self.path = mission_file(name)
+    XML may come as `text`. It may use the classes in `leaves`, and name the behaviours in `models`.
+    """
+
+    def __init__(
+        self,
+        name: str | Path = TEXT,
+        *,
+        text: str | None = None,
+        leaves: Iterable[Any] = (),
+        models: Mapping[str, Model] | None = None,
+    ) -> None:
+        self.path = mission_file(name) if text is None else Path(name)
         self.name = self.path.stem
         self.reference = str(name) if str(name) in built_in_missions() else str(self.path.absolute())
-        module = load_file(self.path)
+        self._source: _Python | _Xml
+        self.is_xml = text is not None or _is_xml(self.path)
+        if self.is_xml:
+            self._source = _Xml(Library(self.path if text is None else None, text), list(leaves), models or {})
+        else:
+            self._source = _Python(self.path)
+        self.summary, self.robot, self.world = self._source.summary, self._source.robot, self._source.world
+
+    @property
+    def parameters(self) -> Mapping[str, inspect.Parameter]:
+        """What `--set` may give."""
+        return self._source.parameters
+
+    def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
+        """A new tree, with whatever mistakes it has. Parameters may be text, as `--set` gives them."""
+        with building_on(blackboard):
+            return self._source.draft(given, blackboard)
+
+    def build(self, given: Mapping[str, Any], blackboard: Blackboard) -> py_trees.behaviour.Behaviour:
+        """A new tree that has code for each behaviour, and is ready for the checker."""
+        draft = self.draft(given, blackboard)
+        if problems := [*draft.broken, *draft.mistakes, *draft.elsewhere]:
+            raise InputError(in_order([*problems, *check_declarations(draft.root)]))
+        return draft.root
+
+
+def _is_xml(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix == ".xml" or (suffix != ".py" and read_text(path).lstrip().startswith("<"))
+
+
+class _Python:
+    def __init__(self, path: Path) -> None:
+        module = load_file(path)
         function = getattr(module, "mission", None)
         if not inspect.isfunction(function):
             cure = "Write `def mission() -> Behaviour`, returning the tree's root."
-            raise InputError("the file has no function named `mission`", cure, self.path, 1)
-        self._function, self._line = function, function.__code__.co_firstlineno
+            raise InputError("the file has no function named `mission`", cure, path, 1)
+        self._function, self._path, self._line = function, path, function.__code__.co_firstlineno
         self.summary = (inspect.getdoc(function) or inspect.getdoc(module) or "").partition("\n")[0]
         self.robot = str(getattr(module, "ROBOT", DEFAULT_ROBOT))
         self.world: str | None = getattr(module, "WORLD", None)
@@ -55,17 +108,15 @@ class Mission:
         except NameError:
             self.parameters = inspect.signature(function).parameters
 
-    def build(self, given: Mapping[str, Any], blackboard: Blackboard) -> py_trees.behaviour.Behaviour:
-        """A new tree. Parameters may be text, as `--set` gives them."""
+    def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
         arguments = self._arguments(given)
         try:
-            with building_on(blackboard):
-                root = self._function(**arguments)
+            root = self._function(**arguments)
         except (Exception, SystemExit) as error:
-            raise blame(error, "building the mission", self.path) from None
+            raise blame(error, "building the mission", self._path) from None
         if not isinstance(root, py_trees.behaviour.Behaviour):
-            raise InputError(f"mission() returned {root!r:.60}", "Return the tree's root.", self.path, self._line)
-        return root
+            raise InputError(f"mission() returned {root!r:.60}", "Return the tree's root.", self._path, self._line)
+        return Draft(root)
 
     def _arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         arguments, found = {}, []
@@ -76,14 +127,50 @@ class Mission:
             try:
                 arguments[name] = _as_declared(value, self.parameters[name])
             except ValueError as error:
-                found.append((f"the parameter '{name}' is wrong: {error}", ""))
+                found.append((f"the parameter '{name}' is wrong: {error}", f"Correct --set {name}=VALUE."))
         for name, parameter in self.parameters.items():
             variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
             if parameter.default is parameter.empty and name not in given and not variadic:
                 found.append((f"the parameter '{name}' has no default", f"Give it with --set {name}=VALUE."))
         if found:
-            raise InputError(Problem(cause, cure, self.path, self._line) for cause, cure in found)
+            raise InputError(Problem(cause, cure, self._path, self._line) for cause, cure in found)
         return arguments
+
+
+class _Xml:
+    def __init__(self, library: Library, leaves: list[Any], models: Mapping[str, Model]) -> None:
+        self._library, self._leaves, self._models = library, leaves, models
+        main, root = library.main_trees()[0], library.root.attributes
+        self.summary = library.trees[main].attributes.get("_description", "")
+        self.robot, self.world = root.get("robot") or DEFAULT_ROBOT, root.get("world") or None
+        model = library.models.get(main)
+        ports = model.ports if model and model.category == "SubTree" else {}
+        defaults = {name: port.default for name, port in ports.items() if port.default is not None}
+        self._defaults = {name: guess(value) for name, value in defaults.items() if not as_key(value)}
+
+    @cached_property
+    def parameters(self) -> Mapping[str, inspect.Parameter]:
+        with building_on({}):
+            return dict.fromkeys(self._keys(self.draft({}, {})), _UNTYPED)
+
+    def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
+        draft = Builder(self._library, self._leaves, self._models).build()
+        blackboard.update(self._defaults)
+        known, root = self._keys(draft) if given else [], self._library.root
+        for name, value in given.items():
+            if name not in known:
+                draft.mistakes.append(root.problem(f"the mission uses no key '{name}'", suggest(name, known)))
+            try:
+                blackboard[name] = _as_declared(value, _UNTYPED)
+            except ValueError as error:
+                draft.mistakes.append(root.problem(f"the parameter '{name}' is wrong: {error}", "Correct it."))
+        return draft
+
+    def _keys(self, draft: Draft) -> list[str]:
+        return [*Keys(draft.root, {}).of_the_root(), *self._defaults]
+
+
+_UNTYPED = inspect.Parameter("key", inspect.Parameter.KEYWORD_ONLY)
 
 
 def _as_declared(value: Any, parameter: inspect.Parameter) -> Any:

@@ -8,7 +8,7 @@ import py_trees
 
 from trundle.messages.running import Place
 from trundle.trees.behaviour import Behaviour
-from trundle.trees.fields import as_key
+from trundle.trees.xml.models import StandIn
 
 Stock = py_trees.behaviour.Behaviour
 
@@ -22,11 +22,11 @@ def walk(root: Stock) -> Iterator[Stock]:
 
 
 def source_of(behaviour: Stock) -> tuple[str, int]:
-    """Where a behaviour was made; for a stock one, where its nearest parent of ours was."""
+    """Where a behaviour was made; for a stock one made in Python, where its nearest parent of ours was."""
     ancestor: Stock | None = behaviour
-    while ancestor is not None and not isinstance(ancestor, Behaviour):
+    while ancestor is not None and "_source" not in vars(ancestor):
         ancestor = ancestor.parent
-    return ancestor._source if ancestor else definition_of(behaviour)
+    return vars(ancestor)["_source"] if ancestor else definition_of(behaviour)
 
 
 def definition_of(behaviour: Stock) -> tuple[str, int]:
@@ -48,15 +48,13 @@ def outline(root: Stock) -> list[Place]:
         given = behaviour._given if isinstance(behaviour, Behaviour) else {}
         ports = {name: spell(value) for name, value in given.items() if value is not None}
         numbers[behaviour] = len(places)
-        kind = type(behaviour).__name__
-        places.append(Place(behaviour.name, kind, _role(behaviour), path, parent, ports, *source_of(behaviour)))
+        kind = behaviour._kind if isinstance(behaviour, StandIn) else type(behaviour).__name__
+        places.append(Place(behaviour.name, kind, role_of(behaviour), path, parent, ports, *source_of(behaviour)))
     return places
 
 
 def spell(value: object) -> str:
     """A port's value as `--set` would take it."""
-    if key := as_key(value):
-        return str(key)
     if isinstance(value, list | tuple):
         return (";" if any(isinstance(item, list | tuple) for item in value) else ",").join(map(spell, value))
     if isinstance(value, bool):
@@ -64,7 +62,9 @@ def spell(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _role(behaviour: Stock) -> str:
+def role_of(behaviour: Stock) -> str:
+    if isinstance(behaviour, StandIn):
+        return behaviour._role
     if isinstance(behaviour, py_trees.decorators.Decorator):
         return "decorator"
     return "composite" if isinstance(behaviour, py_trees.composites.Composite) else "leaf"

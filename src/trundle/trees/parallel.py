@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from py_trees import common
 from py_trees import composites as stock
 
-from trundle.config.robot import Robot
 from trundle.trees.fields import Port, port
 from trundle.trees.parents import Composite
 from trundle.trees.status import FAILURE, RUNNING, SKIPPED, SUCCESS, Status
@@ -19,10 +18,10 @@ class SideBySide(Composite, stock.Parallel):
     def initialise(self) -> None:
         self._finished: dict[int, Status] = {}
 
-    def problems(self, robot: Robot) -> Iterable[str]:
-        for name in self._declared(Port).keys() - self._keys.keys():
-            if self._count(getattr(self, name)) > len(self.children):
-                yield f"{name} is {getattr(self, name)}, but it has only {len(self.children)} children"
+    def _flaws(self) -> Iterable[tuple[str, str]]:
+        for name in sorted(self._declared(Port).keys() - self._keys.keys()):
+            if self._count(count := getattr(self, name)) > len(self.children):
+                yield f"{name} is {count}, but it has only {len(self.children)} children", "Lower it; -1 is all."
 
     def _count(self, wanted: int) -> int:
         """A negative count goes back from all the children: -1 is all of them."""
@@ -38,6 +37,7 @@ class Parallel(SideBySide):
     def update(self) -> Status:
         wanted, fatal = self._count(self.success_count), self._count(self.failure_count)
         skips_count, skips = self.success_count < 0, 0
+        failures = list(self._finished.values()).count(FAILURE)
         for index, branch in enumerate(self._branches):
             if index not in self._finished:
                 status = branch._step()
@@ -45,7 +45,7 @@ class Parallel(SideBySide):
                     skips += 1
                 elif status is not RUNNING:
                     self._finished[index] = status
-            failures = list(self._finished.values()).count(FAILURE) if self._finished else 0
+                    failures += status is FAILURE
             if len(self._finished) - failures + skips * skips_count >= wanted:
                 return self._pass_on(SUCCESS, branch)
             if failures == fatal or len(self._branches) - failures < wanted:

@@ -1,5 +1,6 @@
 """What composites and decorators share: taking children, and passing a child's reason up."""
 
+import inspect
 from typing import Any, ClassVar
 
 import py_trees
@@ -15,7 +16,10 @@ class Parent(Behaviour):
 
     def _adopt(self, children: tuple[Child, ...]) -> None:
         for child in children:
-            if not isinstance(child, Child):
+            if inspect.isfunction(child):
+                cure = "Call it, if it builds a subtree. To make a leaf of it, put @condition or @action on it first."
+                self._mistakes.append((f"the function {child.__name__} is not a behaviour", cure))
+            elif not isinstance(child, Child):
                 what = f"the class {child.__name__}" if isinstance(child, type) else f"{child!r:.60}"
                 cure = "Pass each child as an argument of its own, with brackets after a class's name."
                 self._mistakes.append((f"{what} is not a behaviour", cure))
@@ -24,6 +28,7 @@ class Parent(Behaviour):
             else:
                 child.parent = self
                 self.children.append(child)
+        self._refused_a_child = len(self.children) < len(children)
 
     def _pass_on(self, status: Status, branch: Branch) -> Status:
         """`status`, for the reason that `branch` gave."""

@@ -7,7 +7,8 @@ from typing import Any, cast
 import py_trees
 from py_trees.blackboard import Blackboard as StockBlackboard
 
-from trundle.trees.context import Blackboard, Context
+from trundle.trees.blackboard import Blackboard, Scope
+from trundle.trees.context import Context
 from trundle.trees.status import FAILURE, INVALID, RUNNING, SUCCESS, Status
 
 Stock = py_trees.behaviour.Behaviour
@@ -40,7 +41,7 @@ class StockBranch:
         decisive = self._root.tip() or self._root
         return str(self._root.feedback_message or decisive.feedback_message)
 
-    def _bind(self, context: Context, board: Blackboard) -> None:
+    def _bind(self, context: Context, board: Scope) -> None:
         self._context = context
         context.has_stock_behaviours = True
         for behaviour in self._ours:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from trundle.config.robot import Robot
 from trundle.trees.behaviour import Behaviour
 from trundle.trees.fields import Port, port
 from trundle.trees.parents import Decorator
@@ -15,13 +14,15 @@ class Timed(Behaviour):
     seconds: Port[float | None] = port(default=None, unit="s", min=0)
     _milliseconds_port = "msec"
 
-    def problems(self, robot: Robot) -> Iterable[str]:
-        if ("seconds" in self._given) == (self._milliseconds_port in self._given):
-            yield f"it needs either `seconds` or `{self._milliseconds_port}`"
+    def _flaws(self) -> Iterable[tuple[str, str]]:
+        if (self._given.get("seconds") is None) == (self._given.get(self._milliseconds_port) is None):
+            yield f"it needs either `seconds` or `{self._milliseconds_port}`", "Give one of them."
 
     def initialise(self) -> None:
-        seconds = self.seconds
-        self._span: float = getattr(self, self._milliseconds_port) / 1000 if seconds is None else seconds
+        seconds, milliseconds = self.seconds, getattr(self, self._milliseconds_port)
+        if seconds is None and milliseconds is None:
+            raise LookupError(f"its span is {' '.join(map(str, self._keys.values()))}, which has not been written")
+        self._span: float = milliseconds / 1000 if seconds is None else seconds
         self._began = self.now
 
     def _is_up(self) -> bool:

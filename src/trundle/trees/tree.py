@@ -11,6 +11,7 @@ from trundle.messages.base import SECOND
 from trundle.messages.running import Ending
 from trundle.trees.arbiter import Request, arbitrate
 from trundle.trees.behaviour import as_branch
+from trundle.trees.blackboard import Scope
 from trundle.trees.context import Context, Held
 from trundle.trees.outline import definition_of, outline, walk
 from trundle.trees.status import FAILURE, RUNNING, Status
@@ -39,7 +40,7 @@ class Tree:
         self.numbers = {behaviour: number for number, behaviour in enumerate(self.behaviours)}
         self.outline = outline(root)
         self._branch = as_branch(root)
-        self._branch._bind(context, context.blackboard)
+        self._branch._bind(context, Scope(context.blackboard))
         self._storage = stock_view(context.blackboard)
 
     def setup(self) -> None:
@@ -54,7 +55,7 @@ class Tree:
     def tick(self, clock: int) -> Outcome:
         """One pass from the root."""
         context = self.context
-        context.tick += 1
+        context.tick, context.retries = context.tick + 1, 0
         context.clock, context.now = clock, clock / SECOND
         status, hold = RUNNING, ""
         storage = swap_storage(self._storage)

@@ -1,8 +1,10 @@
 """A tree's outline as SVG. It grows from left to right, so that a large tree stays readable."""
 
 from html import escape
+from textwrap import wrap
 
 from trundle.messages.running import Place
+from trundle.trees.draft import STUB
 from trundle.viewer.tree_text import ports, title
 
 CHARACTER, LINE, PADDING, COLUMN_GAP, ROW_GAP = 7.9, 16, 9, 36, 10
@@ -11,7 +13,7 @@ FILLS = {"composite": "#dbe9f6", "decorator": "#fdebcf", "leaf": "#e2f0dc"}
 
 
 def as_svg(outline: list[Place]) -> str:
-    labels = [[_shorten(line) for line in (title(place), *ports(place))] for place in outline]
+    labels = [label(place) for place in outline]
     widths = [max(map(len, lines)) * CHARACTER + 2 * PADDING for lines in labels]
     heights = [len(lines) * LINE + PADDING for lines in labels]
     children: list[list[int]] = [[] for _ in outline]
@@ -31,7 +33,7 @@ def as_svg(outline: list[Place]) -> str:
             route = f"M{right:.0f} {middle:.0f}h{COLUMN_GAP / 2}V{top + bands[child] / 2:.0f}h{COLUMN_GAP / 2}"
             shapes.append(f'<path d="{route}" fill="none" stroke="#667"/>')
             top += bands[child]
-        shapes += _box(x, middle - heights[number] / 2, widths[number], heights[number], place.role, labels[number])
+        shapes += _box(x, middle - heights[number] / 2, widths[number], heights[number], place, labels[number])
     width = max(left + size for left, size in zip(lefts, widths, strict=True)) + ROW_GAP
     size = f'width="{width:.0f}" height="{bands[0] + ROW_GAP:.0f}" viewBox="0 0 {width:.0f} {bands[0] + ROW_GAP:.0f}"'
     return "\n".join(
@@ -44,14 +46,27 @@ def as_svg(outline: list[Place]) -> str:
     )
 
 
-def _shorten(line: str) -> str:
-    return line if len(line) <= LONGEST else line[: LONGEST - 1] + "…"
+def label(place: Place) -> list[str]:
+    """The lines in a behaviour's box."""
+    return [line for text in (title(place), *ports(place)) for line in _wrapped(text)]
 
 
-def _box(x: float, y: float, width: float, height: float, role: str, lines: list[str]) -> list[str]:
-    place = f'x="{x:.0f}" y="{y:.0f}" width="{width:.0f}" height="{height:.0f}"'
-    shapes = [f'<rect {place} rx="{12 if role == "leaf" else 3}" fill="{FILLS[role]}" stroke="#667"/>']
+def is_stub(place: Place) -> bool:
+    return place.kind == STUB
+
+
+def _wrapped(text: str) -> list[str]:
+    if len(text) <= LONGEST:
+        return [text]
+    return wrap(text[: 10 * LONGEST], LONGEST, max_lines=4, placeholder="…")
+
+
+def _box(x: float, y: float, width: float, height: float, place: Place, lines: list[str]) -> list[str]:
+    box = f'x="{x:.0f}" y="{y:.0f}" width="{width:.0f}" height="{height:.0f}"'
+    fill = 'fill="white" stroke-dasharray="5 3"' if is_stub(place) else f'fill="{FILLS[place.role]}"'
+    shapes = [f'<rect {box} rx="{12 if place.role == "leaf" else 3}" {fill} stroke="#667"/>']
+    headings = len(_wrapped(title(place)))
     for row, line in enumerate(lines):
-        style = 'fill="#445"' if row else 'font-weight="bold"'
+        style = 'fill="#445"' if row >= headings else 'font-weight="bold"'
         shapes.append(f'<text x="{x + PADDING:.0f}" y="{y + (row + 1) * LINE:.0f}" {style}>{escape(line)}</text>')
     return shapes

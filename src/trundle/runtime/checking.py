@@ -1,0 +1,59 @@
+"""`trundle check`: all that is wrong with a mission, and all that is only worth a note."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from trundle.config.setup import Setup
+from trundle.config.world import load_world
+from trundle.errors import InputError, Problem
+from trundle.messages import GuardState, Message
+from trundle.nodes.catalogue import build, published_topics
+from trundle.runtime.planning import Name, default_of, with_robot
+from trundle.trees.blackboard import Blackboard
+from trundle.trees.checker import check_against, check_declarations, in_order
+from trundle.trees.keys import Keys
+from trundle.trees.mission import Mission
+from trundle.trees.outline import walk
+from trundle.trees.xml.library import read_models
+
+
+class Findings(NamedTuple):
+    """`runnable` is false for a sound tree too, if some of it is another program's."""
+
+    errors: list[Problem]
+    notes: list[Problem]
+    runnable: bool = False
+    robot: str | None = None
+    behaviours: int = 0
+
+
+def examine(name: Name, robot: Name | None, models: Iterable[Path], parameters: Mapping[str, Any]) -> Findings:
+    """With `models` the tree is another program's, which may write keys itself."""
+    models = list(models)
+    blackboard: Blackboard = {}
+    try:
+        mission = Mission(name, models=read_models(models))
+        draft = mission.draft(parameters, blackboard)
+    except InputError as error:
+        return Findings(error.problems, [])
+    keys = Keys(draft.root, blackboard)
+    errors, notes = [*draft.broken, *draft.mistakes, *keys.unfit()], list(draft.elsewhere)
+    (notes if models else errors).extend(keys.unwritten())
+    setup = None
+    try:
+        setup = with_robot(mission.reference, robot or default_of(mission, "robot", mission.robot))
+        errors += check_against(draft.root, setup.robot, _provided(setup))
+        if mission.world:
+            load_world(default_of(mission, "world", mission.world))
+    except InputError as error:
+        errors += [*error.problems, *check_declarations(draft.root)]
+    size = sum(1 for _ in walk(draft.root))
+    return Findings(in_order(errors), in_order(notes), not (errors or notes), setup.robot.name if setup else None, size)
+
+
+def _provided(setup: Setup) -> dict[str, type[Message]]:
+    topics = published_topics(setup) | {"guard": GuardState}
+    for part in setup.robot.estimators.values():
+        topics |= build(part, setup).writes
+    return topics
