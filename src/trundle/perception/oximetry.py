@@ -20,6 +20,8 @@ PERFUSION = (0.0001, 0.1)
 LEAST_AGREEMENT = 0.99
 LEAST_LIKENESS = 0.9
 MOST_UNEVENNESS = 0.15
+MOST_SCATTER = 1.5
+"""Points of SpO2, as the RMS of single beats about the reading."""
 
 
 class Reading(NamedTuple):
@@ -64,11 +66,18 @@ def _read(red: Floats, infrared: Floats, rate: float) -> Reading:
     spacings = np.diff(beats)
     _require(len(spacings) >= 3 and spacings.std() < MOST_UNEVENNESS * spacings.mean(), "the beats are uneven")
     _require(max(beats[0], count - beats[-1]) < 1.6 * spacings.mean(), "the beats are uneven")
-    _require(_likeness(waves[1], beats) > LEAST_LIKENESS, "the beats are unlike each other")
-    pulse, ratio = 60 * rate / float(spacings.mean()), float(red_swing / swing)
+    red_shapes, shapes = (_cut(wave, beats) for wave in waves)
+    likeness = np.corrcoef(shapes.mean(axis=0), shapes)[0, 1:].mean()
+    _require(likeness > LEAST_LIKENESS, "the beats are unlike each other")
+    # Movement sways both colours alike, which pulls the ratio towards 1. It keeps no step with the heart,
+    # so the mean beat holds less of it than single beats do.
+    ratio = red_shapes.mean(axis=0).std() / shapes.mean(axis=0).std()
+    pulse, spo2 = 60 * rate / float(spacings.mean()), float(np.polyval(CURVE, ratio))
     _require(PULSES[0] <= pulse <= PULSES[1], "the pulse is out of range")
     _require(RATIOS[0] <= ratio <= RATIOS[1], "the ratio of red to infrared is out of range")
-    return Reading(pulse, float(np.polyval(CURVE, ratio)))
+    by_beat = np.polyval(CURVE, red_shapes.std(axis=1) / shapes.std(axis=1))
+    _require(np.sqrt(np.mean((by_beat - spo2) ** 2)) < MOST_SCATTER, "the beats disagree on SpO2")
+    return Reading(pulse, spo2)
 
 
 def _band_pass(signals: Floats, rate: float) -> Floats:
@@ -89,8 +98,8 @@ def _beats(wave: Floats) -> Floats:
     return np.asarray(peaks + 1 + 0.5 * (before - after) / (before - 2 * here + after))
 
 
-def _likeness(wave: Floats, beats: Floats) -> float:
-    """How well the whole beats correlate with their mean shape, on average."""
+def _cut(wave: Floats, beats: Floats) -> Floats:
+    """A row for each whole beat, all of one length and about zero."""
     places = beats[:-1, None] + np.linspace(0, np.diff(beats).min(), 24)
     shapes = np.interp(places, np.arange(len(wave)), wave)
-    return float(np.corrcoef(shapes.mean(axis=0), shapes)[0, 1:].mean())
+    return np.asarray(shapes - shapes.mean(axis=1, keepdims=True))
