@@ -1,5 +1,6 @@
 """The general leaves, on a holonomic robot and a differential one, judged by the simulator's truth."""
 
+from itertools import pairwise
 from math import dist, pi, sin, tau
 from pathlib import Path
 
@@ -8,11 +9,11 @@ import pytest
 from shapely import LineString, Point
 from support import cli
 
-from trundle import InputError, Status
-from trundle.messages import GuardState, Scan
+from trundle import InputError, ReactiveSequence, Status
+from trundle.messages import GuardState, Odometry, Scan
 from trundle.messages.power import Battery
 from trundle.testing import Bench, run
-from trundle.trees.leaves import BatteryOk, Blocked, Fresh, HeldByGuard
+from trundle.trees.leaves import BatteryOk, Blocked, Drive, Fresh, HeldByGuard, Turn
 
 ROOT = Path(__file__).parents[3]
 ROVER = ROOT / "examples/own_robot/rover.toml"
@@ -171,3 +172,21 @@ def test_list_shows_ports_and_units():
 def test_the_reference_page_is_current():
     page = (ROOT / "docs/leaves.md").read_text(encoding="utf-8")
     assert page == cli("list", "--markdown").out, "run: trundle list --markdown > docs/leaves.md"
+
+
+def test_drive_keeps_under_its_speed_and_slows_without_a_second_push(drive):
+    speeds = [one.vx for one in drive("Drive(1.0, speed=0.2)").messages("cmd/base")]
+    assert max(speeds) == pytest.approx(0.2)
+    braking = speeds[len(speeds) // 2 :]
+    assert all(after < before + 0.01 for before, after in pairwise(braking))
+
+
+@pytest.mark.parametrize("leaf", [Drive, Turn])
+def test_a_new_value_after_a_halt_starts_afresh(leaf):
+    bench = Bench(ReactiveSequence(BatteryOk(), leaf("{amount}")))
+    for amount, level, gone in [(1.0, 1.0, 0.0), (1.0, 1.0, 0.2), (1.0, 0.0, 0.2), (0.1, 1.0, 0.2), (0.1, 1.0, 0.2)]:
+        bench.blackboard["amount"] = amount
+        bench.feed("battery", Battery(level))
+        bench.feed("odom", Odometry(x=gone) if leaf is Drive else Odometry(yaw=gone))
+        bench.tick()
+    assert bench.commands["base"].vx + bench.commands["base"].omega > 0

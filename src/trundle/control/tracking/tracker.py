@@ -32,6 +32,7 @@ class Tracker:
     Call `steer` each tick until `done` or `missed`, and `resume` after any break. Progress only moves along
     the route, by at most `skip` metres at a time, so crossings and close lanes cannot mislead it.
     The base ends within `tolerance` of the last point. With `reverse` it drives backwards.
+    To reach the reference it may exceed the pace's speed by the share `catch_up`.
     """
 
     def __init__(
@@ -45,9 +46,11 @@ class Tracker:
         reverse: bool = False,
         tolerance: float = 0.02,
         skip: float = 0.3,
+        catch_up: float = 0.2,
     ) -> None:
         self._points, self._pace, self._heading = list(points), pace, heading
         self._holonomic, self._reverse, self._tolerance, self._skip = holonomic, reverse, tolerance, skip
+        self._top_speed = pace.speed * (1 + catch_up)
         self._retries = 0
         self._legs: list[Leg] = []
         self._behind = self._along = 0.0
@@ -194,9 +197,12 @@ class Tracker:
             self.stuck_for = self._stop.stuck_for
             return (forward, sideways, HEADING_GAIN * askew) if forward else (0.0, 0.0, 0.0)
         speed, curvature = self._run_clock(leg, lead, dt, held)
-        forward = min(speed * cos(askew) + ALONG_GAIN * ahead, 1.2 * self._pace.speed)
+        forward = min(speed * cos(askew) + ALONG_GAIN * ahead, self._top_speed)
         # The last stretch is judged by where the base is, so that lag cannot carry it past the end.
-        forward = max(min(forward, self._stop.limit(leg.length - self._clock + lead)), 0.0)
+        stopping = self._stop.limit(leg.length - self._clock + lead)
+        if stopping < leg.speed(self._clock - lead):
+            forward = stopping
+        forward = max(min(forward, stopping), 0.0)
         omega = forward * curvature + HEADING_GAIN * askew
         if not self._holonomic:
             gain = min(SIDE_STIFFNESS / self._pace.speed**2, MAX_SIDE_GAIN)

@@ -71,13 +71,17 @@ class Drive(Moving):
     tracker: Tracker | None = progress()
     earlier: float = progress(0.0)
     seen: Pose2D | None = progress()
+    asked: float = progress(0.0)
 
     def initialise(self) -> None:
         super().initialise()
         self._resuming = True
+        if self.asked != (distance := self._signed_distance()):
+            self._forget_progress()
+            self.asked = distance
 
     def update(self) -> Status:
-        pose, distance = self.odom.pose, self._signed_distance()
+        pose, distance = self.odom.pose, self.asked
         if self.tracker is None or not _only_coasted(self.seen, pose):
             self.earlier += self.tracker.passed if self.tracker else 0.0
             left = max(abs(distance) - self.earlier, 0.0)
@@ -88,6 +92,7 @@ class Drive(Moving):
                 holonomic=self._holonomic,
                 reverse=distance < 0,
                 tolerance=inf,
+                catch_up=0.0,
             )
         elif self._resuming:
             self.tracker.resume(pose)
@@ -116,27 +121,31 @@ class BackOff(Drive):
 class Turn(Moving):
     """Turn on the spot, by odometry. If something else turns the base, it turns the rest from there."""
 
-    angle: Port[float] = port(unit="rad", doc="Positive is to the left. It may be more than a full turn.")
+    angle: Port[float] = port(unit="rad", min=-1e6, max=1e6, doc="Positive is to the left. It may be more than a full turn.")
     rate: Port[float | None] = port(default=None, unit="rad/s", min=0.05, doc="By default, half the robot's limit.")
     patience: Port[float] = port(default=10.0, unit="s", min=1, doc=PATIENCE)
     odom: Odometry = reads("odom")
     turned: float = progress(0.0)
     seen: Pose2D | None = progress()
+    asked: float = progress(0.0)
 
     def initialise(self) -> None:
         super().initialise()
+        if self.asked != self.angle:
+            self._forget_progress()
+            self.asked = self.angle
         self._spin = Spin(Pace.within(self.robot.limits, turn_rate=self.rate))
 
     def update(self) -> Status:
         pose = self.odom.pose
-        unbroken = self.now - self._steered_at <= 3 / self.robot.rate and abs(self.odom.omega) > 1
-        if self.seen and (unbroken or _only_coasted(self.seen, pose)):
+        spinning_fast = self.now - self._steered_at <= 3 / self.robot.rate and abs(self.odom.omega) > 1
+        if self.seen and (spinning_fast or _only_coasted(self.seen, pose)):
             self.turned += wrap(pose[2] - self.seen[2])
         self.seen = pose
-        omega = self._spin.rate(self.angle - self.turned, self._elapsed(), self._held)
+        omega = self._spin.rate(self.asked - self.turned, self._elapsed(), self._held)
         if self._spin.done:
-            return self.succeed(f"turned {degrees(self.angle):.0f}°")
-        how_far = f"{round(degrees(self.turned) / 10) * 10} of {degrees(self.angle):.0f}°"
+            return self.succeed(f"turned {degrees(self.asked):.0f}°")
+        how_far = f"{round(degrees(self.turned) / 10) * 10} of {degrees(self.asked):.0f}°"
         return self._go_on(Twist(omega=omega), self._spin.stuck_for, self.patience, how_far)
 
 
@@ -157,6 +166,8 @@ class FollowRoute(Moving):
     def problems(self, robot: Robot) -> Iterable[str]:
         if "points" not in self._keys and not self.points:
             yield "the route has no points"
+        elif "points" not in self._keys and max(abs(value) for point in self.points for value in point) > 1e9:
+            yield "a point of the route is over 1e9 m away"
 
     def initialise(self) -> None:
         super().initialise()
