@@ -24,26 +24,30 @@ def succeeded(example, **options):
     return result
 
 
-def test_the_first_leaf_stops_at_its_gap():
-    succeeded("01_first_leaf.py", parameters={"gap": 2.5}).assert_at(1.5, -0.8, within=0.12)
+@pytest.mark.parametrize(("example", "parameters"), [("01_first_leaf.py", {"gap": 2.5}), ("xml/first_leaf.xml", {})])
+def test_the_first_leaf_stops_at_its_gap(example, parameters):
+    succeeded(example, parameters=parameters).assert_at(1.5, -0.8, within=0.12)
 
 
-@pytest.mark.parametrize("robot", ["wasp", EXAMPLES / "own_robot/rover.toml"], ids=["wasp", "rover"])
-def test_the_square_closes_with_the_lamp_off_in_the_corners(robot):
-    result = succeeded("02_square.py", robot=robot, parameters={"side": 0.5})
+@pytest.mark.parametrize(
+    ("example", "robot"), [("xml/square.xml", "wasp"), ("02_square.py", EXAMPLES / "own_robot/rover.toml")]
+)
+def test_the_square_closes_with_the_lamp_off_in_the_corners(example, robot):
+    result = succeeded(example, robot=robot, parameters={"side": 0.5})
     result.assert_at(0, -0.8, 0)
     assert result.distance == pytest.approx(2.0, abs=0.1)
     assert result.first("cmd/lamp", lambda lamp: lamp.on) < 0.5
     result.assert_off("lamp", within=0, of=result.when("Turn", "RUNNING"), until=result.when("Turn"))
 
 
-def test_the_recovery_backs_off_from_the_wall():
-    result = succeeded("03_recovery.py", start=(2.5, -2, 0))
+@pytest.mark.parametrize("example", ["03_recovery.py", "xml/recovery.xml"])
+def test_the_recovery_backs_off_from_the_wall(example):
+    result = succeeded(example, start=(2.5, -2, 0))
     assert result.when("HeldByGuard") == result.when("Drive", "HALTED")
     result.assert_at(3.2, -2, -pi / 2, within=0.06)
 
 
-@pytest.mark.parametrize("example", ["04_patrol.py"])
+@pytest.mark.parametrize("example", ["04_patrol.py", pytest.param("xml/patrol.xml", marks=pytest.mark.slow)])
 def test_the_patrol_goes_on_where_it_broke_off(example):
     """The battery runs low on the way to the third stop, and reads above `low` long before it is charged."""
     result = succeeded(example)
@@ -105,7 +109,7 @@ def test_the_bus_client_presses_the_button_without_importing_trundle(tmp_path):
 
 def test_no_example_is_left_out_of_the_tests_or_the_readme():
     tests, readme = Path(__file__).read_text(), (EXAMPLES / "README.md").read_text()
-    for path in EXAMPLES.iterdir():
+    for path in [*EXAMPLES.iterdir(), *EXAMPLES.glob("xml/*.xml")]:
         if path.name not in ("README.md", "__pycache__"):
             assert path.name in readme
             assert path.suffix == ".toml" or path.name in tests

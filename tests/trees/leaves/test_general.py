@@ -10,8 +10,7 @@ from shapely import LineString, Point
 from support import cli
 
 from trundle import InputError, ReactiveSequence, Status
-from trundle.messages import GuardState, Odometry, Scan
-from trundle.messages.power import Battery
+from trundle.messages import Battery, GuardState, Odometry, Scan
 from trundle.testing import Bench, run
 from trundle.trees.leaves import BatteryOk, Blocked, Drive, Fresh, HeldByGuard, Turn
 

@@ -1,6 +1,6 @@
 from trundle.config.schema import NonNegative, Positive, Rate, Share
 from trundle.config.sensors.base import Sensor
-from trundle.messages.power import Battery
+from trundle.messages import Battery
 
 
 class BatteryGauge(Sensor, frozen=True, kw_only=True, tag="battery"):

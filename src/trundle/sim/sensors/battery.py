@@ -1,8 +1,7 @@
 from math import dist, hypot
 
 from trundle.config.sensors.battery import BatteryGauge
-from trundle.messages import Message
-from trundle.messages.power import Battery
+from trundle.messages import Battery, Message
 from trundle.sim.motion import State
 from trundle.sim.sensors.base import Model
 

@@ -4,7 +4,8 @@ from math import cos, degrees, pi, sin
 
 from trundle.messages import GuardState, Message, Scan
 from trundle.messages.base import nanoseconds
-from trundle.trees.context import Blackboard, Context
+from trundle.trees.blackboard import Scope
+from trundle.trees.context import Context
 from trundle.trees.fields import Port, port, reads
 from trundle.trees.leaf import Leaf
 from trundle.trees.status import Status
@@ -36,7 +37,7 @@ class Fresh(Leaf):
     max_age: Port[float | None] = port(default=None, unit="s", min=0, doc="By default, the robot file's.")
     message: Message = reads("{topic}")
 
-    def _bind(self, context: Context, board: Blackboard) -> None:
+    def _bind(self, context: Context, board: Scope) -> None:
         # The input is declared as required so that a misspelt topic is refused, but it is judged here.
         super()._bind(context, board)
         self._inputs = [one for one in self._inputs if one[0] != "message"]

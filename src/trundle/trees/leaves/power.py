@@ -7,8 +7,7 @@ from trundle.config.robot import Robot
 from trundle.control.tracking import Pace, Tracker
 from trundle.errors import InputError
 from trundle.geometry.poses import Point
-from trundle.messages import Pose
-from trundle.messages.power import Battery
+from trundle.messages import Battery, Pose
 from trundle.trees.fields import Port, port, reads
 from trundle.trees.leaf import Leaf
 from trundle.trees.leaves.motion import SPEED, Moving

@@ -1,0 +1,34 @@
+<!-- 04_patrol.py, as BehaviorTree.CPP XML. -->
+<root BTCPP_format="4" main_tree_to_execute="Patrol" robot="../tired_wasp.toml" world="../hall.toml">
+  <BehaviorTree ID="Patrol">
+    <ReactiveSequence>
+      <Fallback name="Charged">
+        <BatteryOk low="0.3"/>
+        <Charge until="0.9"/>
+      </Fallback>
+      <Repeat num_cycles="{laps}">
+        <SequenceWithMemory name="Lap">
+          <SubTree ID="Visit" name="door" place="1,-1"/>
+          <SubTree ID="Visit" name="desk" place="3,-1"/>
+          <SubTree ID="Visit" name="shelf" place="3,-3"/>
+          <SubTree ID="Visit" name="door" place="1,-1"/>
+          <SubTree ID="Visit" name="window" place="0,-2"/>
+        </SequenceWithMemory>
+      </Repeat>
+    </ReactiveSequence>
+  </BehaviorTree>
+
+  <BehaviorTree ID="Visit">
+    <Sequence>
+      <FollowRoute points="{place}"/>
+      <Sleep msec="1000"/>
+    </Sequence>
+  </BehaviorTree>
+
+  <!-- The main tree's ports are the mission's parameters. -->
+  <TreeNodesModel>
+    <SubTree ID="Patrol">
+      <input_port name="laps" default="2"/>
+    </SubTree>
+  </TreeNodesModel>
+</root>
