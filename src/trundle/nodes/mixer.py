@@ -64,7 +64,3 @@ class Mixer:
             return [0.0] * (3 + len(shape))
         speeds = self._wheel_rates.after(wheels.angles, wheels.stamp)
         return list(self._body.motion(shape, speeds, self._joint_rates.after(shape, joints.stamp)).tolist())
-
-
-def mix(robot: Robot, body: Body, shape: Shape, verdict: Verdict) -> Outbox:
-    return Mixer(robot, body, Inputs({})).mix(shape, verdict, 1 / robot.rate)

@@ -1,0 +1,31 @@
+"""The free ground along the robot's way, station by station."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from trundle.geometry.poses import Floats
+
+STEP = 0.05
+BEHIND, AHEAD = 30, 100
+STATIONS = STEP * np.arange(-BEHIND, AHEAD + 1)
+"""Metres along the way. The robot stands at index `BEHIND`."""
+
+OPEN, VERGE, SOLID, BLIND = 0.0, 1.0, 2.0, 3.0
+"""What bounds a side: unseen ground, a verge, an obstacle, or the ground that was out of view at the start."""
+
+
+class Corridor(NamedTuple):
+    """`curve` has rows of x, y and heading in the odometry frame. `right` and `left` are offsets from it.
+
+    `beyond` says what bounds the right and the left side. `paved_to` is where the last pavement was seen,
+    and `person` where the nearest thing that may be a person stands; both are stations, in metres.
+    """
+
+    curve: Floats
+    right: Floats
+    left: Floats
+    beyond: Floats
+    paved_to: float
+    person: float = inf

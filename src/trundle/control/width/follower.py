@@ -1,0 +1,96 @@
+"""The closed loop: each side of the robot goes to its own target, and the gaits come out of that."""
+
+from math import exp, sin
+from typing import NamedTuple
+
+import numpy as np
+
+from trundle.config.body import Joint
+from trundle.control.width.corridor import STEP
+from trundle.control.width.plan import Plan
+from trundle.geometry.poses import Pose2D, clamp, relative
+
+SIDE_GAIN, TURN_GAIN, SMOOTHING = 0.8, 0.4, 0.3
+SIDE_STEP, TURN_RATE = 0.05, 0.15
+SLANT = 0.15
+"""Metres that a side moves over for each metre on, towards a limit ahead."""
+RESERVE = 0.7
+"""The share of the drive's speed that the plan counts on."""
+FORGIVEN = 0.025
+"""Metres of margin that a side may use up before the robot slows for it."""
+ASKEW = 0.05
+"""Radians off course at which the robot begins to slow. At twice this it only turns."""
+SLOWEST = 0.02
+
+
+class Move(NamedTuple):
+    """The base's velocity, the width's rate, and the width that is aimed for."""
+
+    vx: float
+    vy: float
+    omega: float
+    rate: float
+    target: float
+
+
+class WidthFollower:
+    def __init__(self, joint: Joint) -> None:
+        self._joint = joint
+        self._widths = np.linspace(*joint.range, 33)
+        # Planned in seconds of the drive's stroke, because a screw is six times slower open than closed.
+        drive_speed = joint.screw.speed if joint.screw else joint.max_rate
+        self._strokes = np.array([joint.stroke(width) for width in self._widths]) / drive_speed
+        self._sides = (0.0, 0.0)
+
+    def steer(self, plan: Plan, pose: Pose2D, width: float, speed: float, dt: float) -> Move:
+        gone, off, turned = relative(plan.origin, pose)
+        off, askew = off - plan.bend * gone**2 / 2, turned - plan.bend * gone
+        first = min(max(int(gone / STEP), 0), len(plan.travel) - 1)
+        to_go = np.maximum(plan.travel[first:] - gone, 0.0)
+        rights, lefts = plan.right[first:] - off, plan.left[first:] - off
+        strokes = np.interp(lefts - rights, self._widths, self._strokes)
+
+        soon = np.maximum(to_go - speed / SIDE_GAIN, 0.0)
+        right, left = float((rights - SLANT * soon).max()), float((lefts + SLANT * soon).min())
+        spare = (left - right - min(max(left - right, self._joint.range[0]), self._joint.range[1])) / 2
+        right, left = right + spare, left - spare
+        allowed = strokes + RESERVE * soon / speed
+        tight = int(allowed.argmin())
+        if (excess := left - right - float(np.interp(allowed[tight], self._strokes, self._widths))) > 0:
+            # Closing early is the job of whichever side will have to give way.
+            from_right, from_left = max(rights[tight] - right, 1e-9), max(left - lefts[tight], 1e-9)
+            share = float(from_right / (from_right + from_left))
+            right, left = right + excess * share, left - excess * (1 - share)
+
+        stroke = np.interp(width - 2 * FORGIVEN, self._widths, self._strokes)
+        intruding = np.maximum(rights + width / 2, width / 2 - lefts) - FORGIVEN
+        needed = np.maximum(stroke - strokes, intruding / (RESERVE * SIDE_STEP))
+        vx = float((to_go[needed > 0] / needed[needed > 0]).min(initial=speed))
+        vx *= min(max(2 - abs(askew) / ASKEW, 0.0), 1.0)
+        vx = min(vx, SLOWEST + 0.5 * (plan.stop.travel - gone))
+        vx = vx if vx >= SLOWEST else 0.0
+
+        outwards = (SIDE_GAIN * (-width / 2 - right), SIDE_GAIN * (left - width / 2))
+        kept = exp(-dt / SMOOTHING)
+        out_right, out_left = self._within_reach(*outwards, self._joint.top_rate(width))
+        self._sides = (out_right + kept * (self._sides[0] - out_right), out_left + kept * (self._sides[1] - out_left))
+        out_right, out_left = self._within_reach(*self._sides, self._joint.top_rate(width))
+        omega = clamp(vx * plan.bend - TURN_GAIN * askew, TURN_RATE)
+        return Move(vx, (out_left - out_right) / 2 - vx * sin(askew), omega, out_left + out_right, left - right)
+
+    @staticmethod
+    def _within_reach(right: float, left: float, top_rate: float) -> tuple[float, float]:
+        """The sides' outward speeds, slowed to what the drive can give. A side that should stay put still does."""
+        if (over := abs(right + left) - top_rate) > 0:
+            pushing = [speed if speed * (right + left) > 0 else 0.0 for speed in (right, left)]
+            cut = over / abs(sum(pushing))
+            right, left = right - cut * pushing[0], left - cut * pushing[1]
+        share = min(1.0, 2 * SIDE_STEP / max(abs(left - right), 1e-9))
+        return right * share, left * share
+
+
+def gait(vy: float, rate: float) -> str:
+    """The paper's name for a change of width: A moves the right side, B the left, and C both."""
+    if abs(rate) < 0.005:
+        return ""
+    return "C" if abs(vy) < abs(rate) / 4 else "B" if vy * rate > 0 else "A"

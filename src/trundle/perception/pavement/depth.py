@@ -1,0 +1,99 @@
+"""What depth adds to a mask: filled holes, a correction of its bias, and obstacles."""
+
+from math import cos, inf, sin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trundle.geometry.poses import Floats
+from trundle.jit import kernel
+from trundle.messages.images import Image
+
+Mask = NDArray[np.bool_]
+
+FURTHEST = 10.0
+LOWEST = 0.06, 0.012
+"""The least height of an obstacle: metres, and more for each metre away."""
+CELL = 0.025
+
+
+def metres(image: Image) -> Floats:
+    """The image's depth, with 0 for a hole."""
+    if image.depth is None:
+        return np.zeros(image.pixels.shape[:2])
+    depth = image.depth * image.depth_unit
+    depth[depth > FURTHEST] = 0.0
+    return depth
+
+
+def ground_rays(image: Image, rows: Floats) -> tuple[Floats, Floats]:
+    """Where rows meet level ground: the depth, and the distance ahead of the camera. Both are `inf` in the sky."""
+    up = (image.centre[1] - rows) / image.focal[1]
+    fall = sin(image.pitch) - up * cos(image.pitch)
+    depth = np.where(fall > 1e-3, image.height / np.maximum(fall, 1e-3), inf)
+    return depth, depth * (cos(image.pitch) + up * sin(image.pitch))
+
+
+@kernel
+def fill_holes(depth: Floats, mask: Mask) -> Floats:
+    """Each hole takes the nearest depth in its row, but never from across an edge of the mask."""
+    filled = depth.copy()
+    rows, columns = depth.shape
+    away = np.empty(columns, np.int64)
+    for row in range(rows):
+        away[:] = columns
+        for step in (1, -1):
+            known = -1
+            for count in range(columns):
+                column = count if step > 0 else columns - 1 - count
+                if depth[row, column] > 0:
+                    known = column
+                elif known >= 0 and mask[row, column] != mask[row, known]:
+                    known = -1
+                elif known >= 0 and abs(column - known) < away[column]:
+                    filled[row, column], away[column] = depth[row, known], abs(column - known)
+    return filled
+
+
+def depth_bias(depth: Floats, ground_depths: Floats) -> float | None:
+    """The b for which the ground reads (1 + b z²) times too far, if enough of it is in view."""
+    rows = np.flatnonzero((ground_depths > 1.5) & (ground_depths < 4.5))[::2]
+    z = ground_depths[rows, None]
+    biases = (depth[rows, ::4] / z - 1) / z**2
+    plausible = biases[(biases > -0.008) & (biases < 0.02)]
+    return float(np.median(plausible)) if len(plausible) > biases.size / 4 else None
+
+
+def find_obstacles(image: Image, depth: Floats, bias: float, reach: float) -> tuple[Mask, Floats]:
+    """The pixels that do not show ground, and rows of x, y and height for what stands within `reach`."""
+    lens = np.array([*image.focal, *image.centre, image.height, image.pitch])
+    standing, tops = _standing(depth, lens, bias, reach)
+    ahead, left = np.nonzero(tops)
+    return standing, np.column_stack([ahead * CELL, (left - tops.shape[1] // 2) * CELL, tops[ahead, left]])
+
+
+@kernel
+def _standing(depth: Floats, lens: Floats, bias: float, reach: float) -> tuple[Mask, Floats]:
+    fx, fy, cx, cy, height, c, s = lens[0], lens[1], lens[2], lens[3], lens[4], cos(lens[5]), sin(lens[5])
+    rows, columns = depth.shape
+    cells = int(reach / CELL) + 1
+    standing, tops = np.zeros((rows, columns), np.bool_), np.zeros((cells + 1, 2 * cells + 1))
+    for column in range(columns):
+        foot, above = -1.0, False
+        for row in range(rows):
+            z = read = depth[row, column]
+            for _ in range(2):
+                z -= (z + bias * z**3 - read) / max(1 + 3 * bias * z * z, 0.3)
+            up = (cy - row) / fy
+            ahead, left, level = z * (c + up * s), z * (cx - column) / fx, height + z * (up * c - s)
+            raised = read > 0 and ahead < reach + 1 and level > LOWEST[0] + LOWEST[1] * z
+            if raised and above:  # one pixel alone is noise
+                # Its lowest part looks like ground by height, so all down to its foot is taken with it.
+                foot = max(foot, cy + fy * (height * c - ahead * s) / (ahead * c + height * s) + 1)
+                standing[row - 1, column] = True
+                if ahead < reach and abs(left) < reach:
+                    i, j = round(ahead / CELL), round(left / CELL) + cells
+                    tops[i, j] = max(tops[i, j], level + z / fy)
+            above = raised
+            standing[row, column] |= row <= foot
+    return standing, tops

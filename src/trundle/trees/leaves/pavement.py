@@ -1,0 +1,145 @@
+"""Following a pavement, on a robot with a `width` joint and a pavement camera."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf, tan
+from typing import Literal
+
+import numpy as np
+
+from trundle.body import Body
+from trundle.config.robot import Robot
+from trundle.control.width.follower import Move, WidthFollower, gait
+from trundle.control.width.plan import Plan, make_plan
+from trundle.geometry.poses import ORIGIN, Pose2D, clamp, relative
+from trundle.messages import GuardState, Joints, Odometry, Twist
+from trundle.messages.pavement import Pavement, SweepTrack
+from trundle.perception.pavement.survey import Survey
+from trundle.trees.fields import Port, drives, port, progress, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.status import Status
+
+SECOND_LOOK = 2.0
+"""Seconds for which a reason to give up must last."""
+NO_PAVEMENT = "no pavement in view"
+
+
+@dataclass
+class Sweep:
+    """What survives a halt: above all the ground under the robot, which it cannot look at again."""
+
+    survey: Survey | None = None
+    driven: float = 0.0
+    stood: float = 0.0
+    """Seconds since it last got on."""
+    stood_at: float = 0.0
+    passing_until: float = -inf
+    """Up to this distance driven, what looked like a person is taken for a post, as it outlasted the patience."""
+
+
+class FollowPavement(Leaf):
+    """Drive along the pavement, as wide as it allows, until it ends or for `length` metres."""
+
+    method: Port[Literal["closed_loop", "beta"]] = port(default="closed_loop", doc="`beta` is the paper's.")
+    speed: Port[float] = port(default=0.1, unit="m/s", min=0.03)
+    length: Port[float | None] = port(default=None, unit="m", min=0, doc="The distance to drive, at most.")
+    margin: Port[float] = port(default=0.1, unit="m", min=0.02, max=1, doc="To keep from edges and obstacles.")
+    patience: Port[float] = port(default=90.0, unit="s", min=1, doc="How long to wait for the way to clear.")
+    pavement: Pavement = reads("pavement", max_age=1.3)
+    odom: Odometry = reads("odom")
+    joints: Joints = reads("joints")
+    guard: GuardState | None = reads("guard")
+    base: Twist = drives("base")
+    rate: float = drives("width")
+    track: SweepTrack = writes("sweep")
+    sweep: Sweep = progress(Sweep())
+
+    def problems(self, robot: Robot) -> Iterable[str]:
+        if not Body(robot.body).holonomic:
+            yield f"'{robot.name}' cannot move sideways"
+
+    def setup(self, **keywords: object) -> None:
+        body = Body(self.robot.body)
+        self._joint, self._length = (
+            self.robot.body.joints["width"],
+            2 * float(abs(body.outline(body.start)[:, 0]).max()),
+        )
+        blank = Pavement(np.array([[1, 2, -1, 1, 1]], np.float32), np.empty((0, 3), np.float32))
+        make_plan(Survey(self._length).add(blank, ORIGIN, ORIGIN, 1.0), self._length, 1.0, 0.1, True)
+
+    def initialise(self) -> None:
+        self._follower = WidthFollower(self._joint)
+        self._seen: Pavement | None = None
+        self._plan: Plan | None = None
+        self._pose: Pose2D = self.odom.pose
+
+    def update(self) -> Status:
+        sweep, width, dt = self.sweep, self.joints.positions["width"], 1 / self.robot.rate
+        sweep.driven += relative(self._pose, self.odom.pose)[0]
+        self._pose = self.odom.pose
+        if self.length is not None and sweep.driven >= self.length:
+            return self.succeed(f"followed the pavement for {max(sweep.driven, 0):.1f} m")
+        sweep.stood += dt
+        if sweep.driven > sweep.stood_at + 0.02:
+            sweep.stood, sweep.stood_at = 0.0, sweep.driven
+        speed = min(self.speed, self.robot.limits.speed)
+        if self.method == "beta":
+            return self._by_beta(width, speed)
+        if self.pavement is not self._seen:
+            self._seen, self._plan = self.pavement, self._look(width)
+        if self._plan is None:
+            return self._stand(NO_PAVEMENT, width, SECOND_LOOK)
+        if relative(self._plan.origin, self._pose)[0] >= self._plan.stop.travel - (0.05 if sweep.stood > 1 else 0.0):
+            return self._at_stop(self._plan, width)
+        return self._go(self._follower.steer(self._plan, self._pose, width, speed, dt), width)
+
+    def _look(self, width: float) -> Plan | None:
+        """The plan after the newest frame, or None if that lacks the pavement which should be in it."""
+        seen, sweep = self.pavement, self.sweep
+        sweep.survey = sweep.survey or Survey(self._length)
+        if seen.area(paved=True) < 0.05:
+            known = sweep.survey.corridor
+            if known is None or (known.paved_to > seen.mount[0] + seen.view[2] + 0.6 and not len(seen.obstacles)):
+                return None
+        corridor = sweep.survey.add(seen, self.odom.at(seen.stamp), self._pose, width + 2 * self.margin)
+        return make_plan(corridor, self._length, self._joint.range[0], self.margin, sweep.driven > sweep.passing_until)
+
+    def _by_beta(self, width: float, speed: float) -> Status:
+        """Yi et al.: every unit steers by β, so each side moves out at v tan β."""
+        if not self.pavement.widths[0]:
+            if self.sweep.driven > 0.1 and self.sweep.stood > SECOND_LOOK and self.pavement.area(paved=True) > 0.05:
+                return self.succeed(f"the pavement ends after {self.sweep.driven:.1f} m")
+            return self._stand(NO_PAVEMENT, width, 2 * SECOND_LOOK)
+        rate = clamp(2 * speed * tan(self.pavement.beta), self._joint.top_rate(width))
+        return self._go(Move(speed, 0.0, 0.0, rate, width), width)
+
+    def _at_stop(self, plan: Plan, width: float) -> Status:
+        sweep, (_, cause, gap) = self.sweep, plan.stop
+        needed = f"{gap:.2f} m, where {self._joint.range[0] + self.margin:.2f} m is needed"
+        if cause == "end" and sweep.stood > SECOND_LOOK:
+            return self.succeed(f"the pavement ends after {sweep.driven:.1f} m")
+        if cause == "person" and sweep.stood > self.patience:
+            sweep.passing_until = sweep.driven + 2.0
+        reason, patience = {
+            "end": ("the pavement ends", inf),
+            "narrow": (f"the gap ahead is too narrow: {needed}", SECOND_LOOK),
+            "unseen": ("too little of the pavement ahead is in view", SECOND_LOOK),
+            "obstacle": (f"the gap past an obstacle is too narrow: {needed}", self.patience),
+            "person": ("waiting for a pedestrian", inf),
+        }[cause]
+        return self._stand(reason, width, patience)
+
+    def _stand(self, reason: str, width: float, patience: float) -> Status:
+        if self.sweep.stood > patience:
+            return self.fail(f"stopped after {self.sweep.driven:.1f} m: {reason}")
+        self.track = SweepTrack(self.pavement.beta, width, width, 0.0, "", "wait")
+        return self.running(reason)
+
+    def _go(self, move: Move, width: float) -> Status:
+        held = self.guard.reason if self.guard and self.guard.held else ""
+        if self.sweep.stood > self.patience + 60:
+            return self.fail(f"stopped after {self.sweep.driven:.1f} m: {held or 'no headway'}")
+        self.base, self.rate = Twist(move.vx, move.vy, move.omega), move.rate
+        self.track = SweepTrack(self.pavement.beta, width, move.target, move.vx, gait(move.vy, move.rate), "sweep")
+        goal = "" if self.length is None else f" of {self.length:g}"
+        return self.running(f"{self.sweep.driven:.1f}{goal} m, {width:.1f} m wide{', held by the guard' * bool(held)}")
