@@ -10,9 +10,9 @@ from trundle.control.pid import Pid
 
 AT_REST = 0.002
 """m/s below which a unit has no direction, and keeps its angle."""
-ALIGNED, ASTRAY = 0.1, 0.3
+ALIGNED, ASTRAY = 0.15, 0.35
 """The errors of angle, in radians, between which the robot's motion fades to nothing."""
-SCRUB = 0.005
+SCRUB = 0.008
 """m/s at which a wheel may be dragged sideways."""
 TRIM = 0.15
 """The share of a speed that its PID may add or take away."""

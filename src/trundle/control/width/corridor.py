@@ -9,7 +9,7 @@ from trundle.geometry.poses import Floats
 
 STEP = 0.05
 BEHIND, AHEAD = 30, 100
-STATIONS = STEP * np.arange(-BEHIND, AHEAD + 1)
+STATIONS: Floats = STEP * np.arange(-BEHIND, AHEAD + 1, dtype=np.float64)
 """Metres along the way. The robot stands at index `BEHIND`."""
 
 OPEN, VERGE, SOLID, BLIND = 0.0, 1.0, 2.0, 3.0

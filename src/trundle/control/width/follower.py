@@ -10,8 +10,10 @@ from trundle.control.width.corridor import STEP
 from trundle.control.width.plan import Plan
 from trundle.geometry.poses import Pose2D, clamp, relative
 
-SIDE_GAIN, TURN_GAIN, SMOOTHING = 0.8, 0.4, 0.3
+SIDE_GAIN, TURN_GAIN, SMOOTHING = 0.7, 0.4, 0.5
 SIDE_STEP, TURN_RATE = 0.05, 0.15
+SWERVE = 0.25
+"""rad/s at which the steering units can be asked to swing without slowing the robot."""
 SLANT = 0.15
 """Metres that a side moves over for each metre on, towards a limit ahead."""
 RESERVE = 0.7
@@ -71,10 +73,10 @@ class WidthFollower:
         vx = vx if vx >= SLOWEST else 0.0
 
         outwards = (SIDE_GAIN * (-width / 2 - right), SIDE_GAIN * (left - width / 2))
-        kept = exp(-dt / SMOOTHING)
-        out_right, out_left = self._within_reach(*outwards, self._joint.top_rate(width))
-        self._sides = (out_right + kept * (self._sides[0] - out_right), out_left + kept * (self._sides[1] - out_left))
-        out_right, out_left = self._within_reach(*self._sides, self._joint.top_rate(width))
+        top_rate, share = self._joint.top_rate(width), 1 - exp(-dt / SMOOTHING)
+        steps = zip(self._sides, self._within_reach(*outwards, top_rate), strict=True)
+        out_right, out_left = (old + clamp(share * (new - old), SWERVE * speed * dt) for old, new in steps)
+        self._sides = out_right, out_left = self._within_reach(out_right, out_left, top_rate)
         omega = clamp(vx * plan.bend - TURN_GAIN * askew, TURN_RATE)
         return Move(vx, (out_left - out_right) / 2 - vx * sin(askew), omega, out_left + out_right, left - right)
 

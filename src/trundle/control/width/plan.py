@@ -40,7 +40,7 @@ def make_plan(corridor: Corridor, length: float, narrowest: float, margin: float
     """A gap is refused unless it leaves half the margin to each side of the robot at its narrowest."""
     half = min(round((length / 2 + PAD) / STEP), BEHIND)
     limits = _tightest(corridor.curve, corridor.right.copy(), corridor.left.copy(), corridor.beyond.copy(), half)
-    right, left, travel = limits[:, 0], limits[:, 1], STEP * np.arange(len(limits))
+    right, left, travel = limits[:, 0], limits[:, 1], STATIONS[BEHIND : BEHIND + len(limits)]
     stop = Stop()
     if len(tight := np.flatnonzero(left - right < narrowest + margin)):
         at = int(tight[0])

@@ -21,12 +21,12 @@ def metres(image: Image) -> Floats:
     """The image's depth, with 0 for a hole."""
     if image.depth is None:
         return np.zeros(image.pixels.shape[:2])
-    depth = image.depth * image.depth_unit
+    depth = image.depth.astype(float) * image.depth_unit
     depth[depth > FURTHEST] = 0.0
     return depth
 
 
-def ground_rays(image: Image, rows: Floats) -> tuple[Floats, Floats]:
+def ground_rays(image: Image, rows: NDArray[np.floating]) -> tuple[Floats, Floats]:
     """Where rows meet level ground: the depth, and the distance ahead of the camera. Both are `inf` in the sky."""
     up = (image.centre[1] - rows) / image.focal[1]
     fall = sin(image.pitch) - up * cos(image.pitch)

@@ -18,6 +18,8 @@ KEPT = 0.8
 """The share of its weight that a cell keeps each time it is seen again."""
 ASSUMED = -1.0
 """The weight of ground that lay too near to be seen when the robot set off."""
+FINE = 0.005
+"""The step of the table from a distance ahead to its image row."""
 BLIND_HALF_WIDTH, BLIND_BEHIND = 1.2, 3.0
 
 
@@ -64,7 +66,8 @@ class GroundMemory:
         half_view = spread * (x * cos(pitch) + (height - lowest) * sin(pitch))
         in_view = (x > 0) & (abs(y) < half_view - CELL) & ((self.obstacles[:, 2] > lowest + 0.05) | (x > nearest))
         kept = self.obstacles[~in_view & (np.hypot(x, y) < SIZE * CELL / 2 - SLACK)]
-        both = np.vstack([np.column_stack([transform(camera, seen.obstacles[:, :2]), seen.obstacles[:, 2]]), kept])
+        both = np.vstack([seen.obstacles.astype(float), kept])
+        both[: len(seen.obstacles), :2] = transform(camera, both[: len(seen.obstacles), :2])
         cells = np.round(both[:, :2] / CELL)
         self.obstacles = both[np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True)[1]]
 
@@ -83,13 +86,12 @@ def _assume(cells: Cells, camera: Pose2D, nearest: float) -> None:
 def _paint(cells: Cells, camera: Pose2D, runs: Floats) -> None:
     """A cell takes the paved share of its width, so edges are kept finer than the grid. Near frames weigh most."""
     c, s = cos(camera[2]), sin(camera[2])
-    near, far, wide = runs[0, 0], runs[-1, 1], 0.0
+    near, far, wide = runs[0, 0], min(max(runs[-1, 1], runs[0, 0]), runs[0, 0] + SIZE * CELL), 0.0
     first_run = np.full(int((far - near) / FINE) + 2, len(runs) - 1)
     for k in range(len(runs) - 1, -1, -1):
         wide = max(wide, -runs[k, 2], runs[k, 3])
-        for step in range(
-            max(int((runs[k, 0] - near) * 200), 0), min(int((runs[k, 1] - near) * 200) + 1, len(first_run))
-        ):
+        start, end = int((runs[k, 0] - near) / FINE), int((runs[k, 1] - near) / FINE) + 1
+        for step in range(max(start, 0), min(end, len(first_run))):
             first_run[step] = k
     middle, half = (near + far) / 2, (far - near) / 2
     x, y = camera[0] + c * middle, camera[1] + s * middle
@@ -100,7 +102,7 @@ def _paint(cells: Cells, camera: Pose2D, runs: Floats) -> None:
             ahead, left = c * dx + s * dy, c * dy - s * dx
             if not near <= ahead < far:
                 continue
-            first = k = first_run[int((ahead - near) * 200)]
+            first = k = first_run[int((ahead - near) / FINE)]
             shown = paved = 0.0
             while k < len(runs) and runs[k, 0] == runs[first, 0]:
                 share = max(min(left + CELL / 2, runs[k, 3]) - max(left - CELL / 2, runs[k, 2]), 0.0) / CELL

@@ -5,7 +5,7 @@ from math import inf, isnan, nan
 import numpy as np
 
 from trundle.control.width.corridor import BEHIND, BLIND, SOLID, STATIONS, STEP, VERGE, Corridor
-from trundle.geometry.poses import Floats, Pose2D, relative, wrap
+from trundle.geometry.poses import ORIGIN, Floats, Pose2D, relative, wrap
 from trundle.jit import kernel
 from trundle.messages.pavement import Pavement
 from trundle.perception.pavement.lanes import along, cross_sections, lane
@@ -28,6 +28,11 @@ class Survey:
         self._body = min(round(length / 2 / STEP), BEHIND)
         self.corridor: Corridor | None = None
         self._set_off = 0.0
+
+    @staticmethod
+    def compile() -> Corridor:
+        runs = np.array([[1, 3, -2, -1, 0], [1, 3, -1, 1, 1], [1, 3, 1, 2, 0]], np.float32)
+        return Survey(1.0).add(Pavement(runs, np.empty((0, 3), np.float32)), ORIGIN, ORIGIN, 1.0)
 
     def add(self, seen: Pavement, taken_from: Pose2D, pose: Pose2D, hold: float) -> Corridor:
         """Over ground that was never seen, the corridor is `hold` wide."""

@@ -90,9 +90,8 @@ class Sweeping(Score):
         steps, widths, brushing, free, left, right, across = np.array(self._samples).reshape(-1, 7).T
         steps, (narrowest, widest) = np.maximum(steps, 0.0), self._body.plan.joints["width"].range
         if steps.sum() > SPACING:
-            found["pavement_coverage"] = (
-                steps @ (np.minimum(widths, free) * brushing) / (steps @ np.minimum(free, widest))
-            )
+            there = max(steps @ np.minimum(free, widest), 1e-9)
+            found["pavement_coverage"] = steps @ (np.minimum(widths, free) * brushing) / there
             found["left_side_travel"] = np.ptp(across + widths / 2)
             found["right_side_travel"] = np.ptp(across - widths / 2)
         if (weights := steps * (np.cumsum(steps) > SETTLING)).any():

@@ -94,10 +94,8 @@ def _read(depth: Floats, noise: Floats, holes: NDArray[np.bool_], bias: float, s
     measured = np.zeros((rows, columns), np.uint16)
     for row in range(rows):
         for column in range(columns):
-            z, beside = (
-                depth[row, column],
-                min(depth[row, min(column + 1, columns - 1)], depth[row, max(column - 1, 0)]),
-            )
+            z = depth[row, column]
+            beside = min(depth[row, min(column + 1, columns - 1)], depth[row, max(column - 1, 0)])
             if z < FURTHEST and z < 1.2 * beside and not holes[row % len(holes), column % len(holes)]:
                 z += z * z * (bias * z + spread * noise[len(noise) - 1 - row * columns - column])
                 measured[row, column] = min(max(1000 * z, 0.0), 65535.0)

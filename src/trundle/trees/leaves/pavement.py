@@ -5,13 +5,11 @@ from dataclasses import dataclass
 from math import inf, tan
 from typing import Literal
 
-import numpy as np
-
 from trundle.body import Body
 from trundle.config.robot import Robot
 from trundle.control.width.follower import Move, WidthFollower, gait
 from trundle.control.width.plan import Plan, make_plan
-from trundle.geometry.poses import ORIGIN, Pose2D, clamp, relative
+from trundle.geometry.poses import Pose2D, clamp, relative
 from trundle.messages import GuardState, Joints, Odometry, Twist
 from trundle.messages.pavement import Pavement, SweepTrack
 from trundle.perception.pavement.survey import Survey
@@ -60,12 +58,10 @@ class FollowPavement(Leaf):
 
     def setup(self, **keywords: object) -> None:
         body = Body(self.robot.body)
-        self._joint, self._length = (
-            self.robot.body.joints["width"],
-            2 * float(abs(body.outline(body.start)[:, 0]).max()),
-        )
-        blank = Pavement(np.array([[1, 2, -1, 1, 1]], np.float32), np.empty((0, 3), np.float32))
-        make_plan(Survey(self._length).add(blank, ORIGIN, ORIGIN, 1.0), self._length, 1.0, 0.1, True)
+        self._joint = self.robot.body.joints["width"]
+        self._length = 2 * float(abs(body.outline(body.start)[:, 0]).max())
+        if "method" in self._keys or self.method != "beta":
+            make_plan(Survey.compile(), 1.0, 1.0, 0.1, mind_people=True)
 
     def initialise(self) -> None:
         self._follower = WidthFollower(self._joint)

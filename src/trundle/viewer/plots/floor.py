@@ -28,12 +28,18 @@ def draw_floor(axes: Axes, series: Series, setup: Setup) -> None:
     if path := truth or estimate:
         body = Body(setup.robot.body)
         for row in np.linspace(0, len(path["t"]) - 1, FOOTPRINTS).astype(int):
-            shape = tuple(float(path[name][row]) for name in body.joints) if truth else body.start
+            shape = (
+                tuple(float(path[name][row]) for name in body.joints)
+                if truth
+                else _sensed(series, body, path["t"][row])
+            )
             for part in body.footprint(shape):
                 corners = transform((float(path["x"][row]), float(path["y"][row]), float(path["yaw"][row])), part)
                 axes.add_patch(Polygon(corners, facecolor="#4c78a820", edgecolor="#4c78a8", linewidth=0.6))
         axes.plot(path["x"][0], path["y"][0], "o", color="black", markersize=4, label="start")
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=6, fontsize="small", frameon=False)
+        axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5, ncols=6, fontsize="small", frameon=False
+        )
         if setup.grid is not None:
             _frame(axes, path["x"], path["y"])
     axes.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
@@ -59,6 +65,13 @@ def draw_world(axes: Axes, setup: Setup) -> None:
         axes.add_patch(Polygon(ground, facecolor="whitesmoke", edgecolor="black", zorder=0))
     for obstacle in world.obstacles:
         axes.add_patch(Polygon(obstacle.corners(), color="dimgrey", alpha=1.0 if obstacle.fixed else 0.4))
+
+
+def _sensed(series: Series, body: Body, time: float) -> tuple[float, ...]:
+    """The shape by the encoders, for a run with no `truth`."""
+    joints = series.get("joints", {})
+    known = zip(body.joints, body.start, strict=True)
+    return tuple(float(np.interp(time, joints["t"], joints[name])) if name in joints else q for name, q in known)
 
 
 def _frame(axes: Axes, x: Column, y: Column) -> None:

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from trundle.config.setup import Setup
 from trundle.viewer.plots.series import Chart, Series
 
-TOPICS = ("sweep", "cmd/width", "cmd/wheels")
+TOPICS = ("sweep", "cmd/width", "cmd/wheels", "joints")
 
 
 def charts(series: Series, setup: Setup) -> list[Chart]:
