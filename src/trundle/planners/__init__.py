@@ -1,0 +1,1 @@
+"""Routes, lanes, local avoidance and shapes: arrays in, arrays out."""

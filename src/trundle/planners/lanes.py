@@ -1,0 +1,80 @@
+"""Covering a mapped floor: straight lanes over its middle, then a lap along every edge."""
+
+from math import ceil, dist, radians
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from trundle.geometry.poses import Floats, Point, transform
+from trundle.planners.routes import ESCAPE, NoRoute, Router, as_points, spoken
+
+MAX_AREA = 2000.0
+"""The most floor, in m², that one plan covers."""
+SHORTEST_LANE = 0.3
+EDGE_ERROR = 0.03
+"""Metres by which a lap's straight legs may stray from the edge that they follow."""
+
+
+def cover(router: Router, start: Point, spacing: float, room: list[Point] | None = None) -> list[Point]:
+    """A route that passes within half of `spacing` of all the floor that can be reached, or of that in `room`."""
+    floor = router.floor
+    drivable = _drivable(router, start, room)
+    if (area := np.count_nonzero(drivable) * floor.resolution**2) > MAX_AREA:
+        raise NoRoute(f"the floor is {area:.0f} m², over the limit of {MAX_AREA:.0f}; give one room's outline")
+    depth = cv2.distanceTransform(drivable, cv2.DIST_L2, cv2.DIST_MASK_PRECISE) * floor.resolution
+    lanes = _lanes(floor.to_world(np.argwhere(depth > spacing / 2 + floor.resolution)), spacing)
+    laps = []
+    for contour in cv2.findContours(drivable, cv2.RETR_LIST, cv2.CHAIN_APPROX_NONE)[0]:
+        corners = cv2.approxPolyDP(contour, EDGE_ERROR / floor.resolution, closed=True)
+        laps.append(as_points(floor.to_world(corners[:, 0, ::-1].astype(int))))
+    pieces = [[start]]
+    while lanes:
+        ways = [(lane, way) for lane in lanes for way in (lane, lane[::-1])]
+        lane, way = min(ways, key=lambda option: dist(option[1][0], pieces[-1][-1]))
+        lanes.remove(lane)
+        pieces.append(way)
+    while laps:
+        entries = [(dist(corner, pieces[-1][-1]), lap, i) for lap in laps for i, corner in enumerate(lap)]
+        _, lap, first = min(entries, key=lambda entry: entry[0])
+        laps.remove(lap)
+        pieces.append([*lap[first:], *lap[: first + 1]])
+    if not (points := router.join(start, pieces)):
+        raise NoRoute(f"the robot, at {spoken(start)}, can reach no floor{' in that room' if room else ''}")
+    return points
+
+
+def _drivable(router: Router, start: Point, room: list[Point] | None) -> NDArray[np.uint8]:
+    """Where the laps and lanes may lie."""
+    floor = router.floor
+    _, parts = cv2.connectedComponents((router.clearance >= router.least).astype(np.uint8))
+    cells = np.argwhere(parts)
+    gaps = np.hypot(*(floor.to_world(cells) - start).T)
+    if gaps.min(initial=np.inf) > ESCAPE:
+        raise NoRoute(f"the robot, at {spoken(start)}, has no room to move")
+    drivable = (parts == parts[tuple(cells[gaps.argmin()])]) & (router.clearance >= router.least + EDGE_ERROR)
+    if room:
+        drivable &= floor.inside(room)
+    elif floor.open and drivable[0].any():
+        raise NoRoute("no walls close the floor in; give the room's outline")
+    return np.asarray(drivable, dtype=np.uint8)
+
+
+def _lanes(spots: Floats, spacing: float) -> list[list[Point]]:
+    """Lanes along the longer side of the least box round `spots`, with every spot beside one."""
+    if not len(spots):
+        return []
+    _, (length, width), degrees = cv2.minAreaRect((spots - spots[0]).astype(np.float32))
+    heading = radians(degrees if length >= width else degrees + 90)
+    along, across = transform((0.0, 0.0, -heading), spots).T
+    count = max(ceil(np.ptp(across) / spacing), 1)
+    low = (across.min() + across.max() - count * spacing) / 2
+    bands = np.clip((across - low) // spacing, 0, count - 1)
+    lanes = []
+    for band in range(count):
+        places, offset = np.sort(along[bands == band]), low + (band + 0.5) * spacing
+        for run in np.split(places, np.flatnonzero(np.diff(places) > spacing) + 1):
+            if len(run) and run[-1] - run[0] >= SHORTEST_LANE:
+                ends = np.array([[run[0], offset], [run[-1], offset]])
+                lanes.append(as_points(transform((0.0, 0.0, heading), ends)))
+    return lanes

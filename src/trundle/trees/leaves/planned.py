@@ -1,0 +1,153 @@
+"""What the leaves that use the planner share: asking it by id, and driving what it answers."""
+
+import zlib
+from collections.abc import Iterable
+from math import dist, inf
+
+import numpy as np
+from msgspec.structs import replace
+
+from trundle.config.robot import Robot
+from trundle.control.tracking import Pace, Tracker
+from trundle.geometry.poses import Floats, Point
+from trundle.messages import Pose, Scan
+from trundle.messages.codec import encode
+from trundle.messages.proximity import Sonar
+from trundle.messages.routes import Route, RouteRequest
+from trundle.planners.detour import Bulk, is_blocked
+from trundle.planners.floor import known_floor
+from trundle.planners.routes import as_points
+from trundle.planners.sightings import Sightings
+from trundle.trees.fields import progress, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.leaves.motion import Moving
+from trundle.trees.status import Status
+
+ASK_AGAIN, ANSWER_WITHIN = 1.0, 30.0
+STALLED = 2.0
+"""Seconds without headway after which a route is planned afresh."""
+ASTRAY = 0.35
+"""Metres from the reference at which something else must have moved the base."""
+MAX_SETBACKS = 10
+"""New plans in a row that may leave as far to go as before."""
+STOPPING = 0.05
+
+
+def watch(leaf: Leaf) -> Sightings:
+    """A leaf's own memory of what the run's map lacks."""
+    if leaf._context.setup is None:
+        raise LookupError(f"{leaf.name} needs a robot and its map, and this tree has none")
+    Sightings.compile()
+    return Sightings(known_floor(leaf._context.setup))
+
+
+class Asking(Leaf):
+    """A leaf that has the planner node work for it, and so never holds up a tick."""
+
+    pose: Pose = reads("pose")
+    answer: Route | None = reads("route", max_age=ANSWER_WITHIN)
+    request: RouteRequest = writes("route_request")
+
+    def problems(self, robot: Robot) -> Iterable[str]:
+        if "planner" not in robot.nodes:
+            yield f"""'{robot.name}' has no planner; add `planner = {{ kind = "planner" }}` to its [nodes]"""
+
+    def _ask(self, question: RouteRequest) -> None:
+        # The id comes from the time and the question, so it is the same in a replay and differs between leaves.
+        self.request = question = replace(question, id=zlib.crc32(encode([self.now, question])))
+        self._question: RouteRequest | None = question
+        self._asked_at = self._repeated_at = self.now
+
+    def _heard(self) -> Route | None:
+        """The answer to the open question, once it has come. The question is repeated in case it was lost."""
+        if self._question is None:
+            return None
+        if self.answer is not None and self.answer.id == self._question.id:
+            self._question = None
+            return self.answer
+        if self.now - self._asked_at > ANSWER_WITHIN:
+            self._question = None
+            return Route(0, refusal=f"the planner gave no answer in {ANSWER_WITHIN:g} s")
+        if self.now - self._repeated_at >= ASK_AGAIN:
+            self.request, self._repeated_at = self._question, self.now
+        return None
+
+
+class Navigating(Asking, Moving):
+    """Plans, tracks the plan, and plans again when it cannot go on."""
+
+    scan: Scan = reads("scan")
+    sonar: Sonar | None = reads("sonar")
+    reference: Pose = writes("reference")
+    tracker: Tracker | None = progress()
+    shortest: float = progress(inf)
+    setbacks: int = progress(0)
+
+    def setup(self, **keywords: object) -> None:
+        super().setup()
+        self._sightings, self._bulk = watch(self), Bulk(self.robot)
+
+    def initialise(self) -> None:
+        super().initialise()
+        self._question = None
+        self._driving = False
+        self._ask_at, self._blocked_since = self.now, inf
+        self._why, self._hemmed_in = "", False
+
+    def _wanted(self, start: Point, obstacles: Floats) -> RouteRequest:
+        raise NotImplementedError
+
+    def _plan_again(self, why: str, wait: float = 0.0) -> Status:
+        self._driving, self._ask_at, self._why = False, self.now + wait, why
+        return self.running(f"planning again: {why}")
+
+    def _plan(self, pace: Pace, patience: float, heading: float | None = None) -> Status:
+        """One tick of getting a route. When `_driving` is set, there is one."""
+        if self._question is None and self.now >= self._ask_at:
+            self._ask(self._wanted(self.pose.pose[:2], self._obstacles()))
+        if (route := self._heard()) is None:
+            return self.running(f"waiting for a way: {self._why}" if self._why else "planning")
+        if route.blocked:
+            self._blocked_since = min(self._blocked_since, self.now)
+            if self.now - self._blocked_since >= patience:
+                return self.fail(f"{route.refusal}, and did so for {patience:g} s")
+            self._ask_at, self._why = self.now + ASK_AGAIN, route.refusal
+            return self.running(f"waiting for a way: {self._why}")
+        if route.refusal:
+            return self.fail(route.refusal)
+        self.tracker = Tracker(
+            self.pose.pose, route.points, pace, heading=heading, holonomic=self._holonomic, tolerance=STOPPING
+        )
+        self.setbacks += bool(self._why)
+        if self.tracker.length < self.shortest - self._bulk.least:
+            self.shortest, self.setbacks = self.tracker.length, 0
+        if self.setbacks > MAX_SETBACKS:
+            return self.fail(f"{MAX_SETBACKS} new plans got it no further: {self._why}")
+        self._points, self._driving, self._blocked_since = route.points, True, inf
+        return self.running(f"planned {self.tracker.length:.1f} m")
+
+    def _obstacles(self) -> Floats:
+        sightings, hemmed_in, self._hemmed_in = self._sightings, self._hemmed_in, False
+        if not hemmed_in or sightings.returns is None:
+            return sightings.obstacles
+        # The guard saw something that passed for part of the map, so this once all that is near counts.
+        near = np.hypot(*(sightings.returns - self.pose.pose[:2]).T) < 2 * self._bulk.least
+        return np.vstack([sightings.obstacles, sightings.returns[near]])
+
+    def _is_blocked(self, tracker: Tracker) -> bool:
+        return is_blocked(tracker, self.pose.pose, self._sightings, self._bulk)
+
+    def _track(self, tracker: Tracker) -> Status:
+        if dist(self.pose.pose[:2], tracker.reference[:2]) > ASTRAY:
+            return self._plan_again("the base is off its route")
+        if tracker.stuck_for > STALLED:
+            self._hemmed_in, hindrance = True, self._hindrance or "no headway"
+            return self._plan_again(hindrance, wait=ASK_AGAIN)
+        status = self._follow(tracker, self.pose.pose, inf)
+        self.reference = Pose(*tracker.reference, stamp=self.pose.stamp)
+        return status
+
+
+def listed(points: Floats) -> list[Point]:
+    """Points for a request, to the millimetre."""
+    return as_points(points.round(3))
