@@ -16,4 +16,5 @@ def mission(laps: int = 2) -> Behaviour:
     """Visit five stops, lap after lap."""
     lap = SequenceWithMemory(*map(visit, ["door", "desk", "shelf", "door", "window"]), name="Lap")
     charged = Fallback(BatteryOk(low=0.3), Charge(until=0.9), name="Charged")
-    return ReactiveSequence(charged, Repeat(lap, num_cycles=laps), name="Patrol")
+    # Repeat is outermost, because a halt would clear its count.
+    return Repeat(ReactiveSequence(charged, lap), num_cycles=laps, name="Patrol")

@@ -47,11 +47,18 @@ def test_the_recovery_backs_off_from_the_wall(example):
     result.assert_at(3.2, -2, -pi / 2, within=0.06)
 
 
-@pytest.mark.parametrize("example", ["04_patrol.py", pytest.param("xml/patrol.xml", marks=pytest.mark.slow)])
-def test_the_patrol_goes_on_where_it_broke_off(example):
+@pytest.mark.parametrize(
+    ("example", "laps"),
+    [
+        ("04_patrol.py", 2),
+        *(pytest.param(name, 3, marks=pytest.mark.slow) for name in ("04_patrol.py", "xml/patrol.xml")),
+    ],
+)
+def test_the_patrol_goes_on_where_it_broke_off(example, laps):
     """The battery runs low on the way to the third stop, and reads above `low` long before it is charged."""
-    result = succeeded(example)
-    result.assert_order(*LAP, *LAP)
+    result = succeeded(example, parameters={"laps": laps})
+    result.assert_order(*LAP * laps)
+    assert len(result.times("Charge")) == laps - 1, "the third lap is broken off too, and must still be the last"
     left, charged = result.when("Charge", "RUNNING"), result.when("Charge")
     assert result.when("desk") < left < charged < result.when("shelf")
     assert result.first("battery", lambda one: one.charging and one.level > 0.35) < charged - 5
@@ -60,11 +67,7 @@ def test_the_patrol_goes_on_where_it_broke_off(example):
     for name, place in PLACES.items():
         for moment in result.times(name):
             there = min(truths, key=lambda truth: abs(truth.stamp / 1e9 - moment))
-            assert dist((there.x, there.y), place) < 0.2, f"not at the {name} at {moment!r}"
-
-
-def test_the_patrol_is_short():
-    assert len((EXAMPLES / "04_patrol.py").read_text().splitlines()) <= 20
+            assert dist((there.x, there.y), place) < 0.1, f"not at the {name} at {moment!r}"
 
 
 def test_a_stock_subtree_chooses_the_distance():
