@@ -6,7 +6,7 @@ from trundle.sim.motion import State
 from trundle.sim.sensors.base import Model
 
 DOCKED_SPEED = 0.02
-"""m/s under which the contacts hold."""
+"""m/s and rad/s under which the contacts hold."""
 
 
 class BatteryModel(Model[BatteryGauge]):
@@ -18,7 +18,7 @@ class BatteryModel(Model[BatteryGauge]):
         spec, before, place = self.spec, self._before or state, state.pose[:2]
         self._before = state
         docked = any(dist(place, charger) <= spec.reach for charger in self.setup.world.chargers)
-        charging = docked and hypot(*state.velocity[:2]) < DOCKED_SPEED
+        charging = docked and hypot(*state.velocity) < DOCKED_SPEED
         gain = (spec.charge_rate if charging else -spec.drain) * (state.time - before.time)
         self._level = _share(self._level + gain - spec.drain_per_metre * dist(place, before.pose[:2]))
         return Battery(_share(self.random.normal(self._level, spec.noise)), charging, stamp=stamp)
