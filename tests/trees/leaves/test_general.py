@@ -105,9 +105,10 @@ def test_charge_takes_the_nearest_charger_and_the_battery_fills_only_there(drive
     result = drive("Charge(until=0.8, heading=1)", robot, "chargers = [[3, -3], [1, -2]]")
     result.assert_ended("success")
     result.assert_at(1, -2, 1, within=0.03)
-    docked = result.first("battery", lambda one: one.charging)
-    assert min(one.level for one in result.messages("battery")) == pytest.approx(0.5 - 0.01 * docked, abs=0.01)
-    assert result.mission_time - docked == pytest.approx((0.3 + 0.01 * docked) / 0.1, abs=0.6)
+    for before, after in pairwise(result.messages("battery")):
+        assert after.level - before.level == pytest.approx((0.1 if after.charging else -0.01) / 2)
+    assert result.first("battery", lambda one: one.charging) > result.first("truth", lambda one: one.x > 0.75)
+    assert result.first("battery", lambda one: one.level >= 0.8) == pytest.approx(result.mission_time, abs=0.06)
     drive("Charge((1, -2), patience=2)", robot, "chargers = []").assert_ended("failure", because="without charging")
 
 

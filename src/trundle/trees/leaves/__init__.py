@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.basic import Idle as Idle
     from trundle.trees.leaves.basic import Sleep as Sleep
     from trundle.trees.leaves.bedside import StopAndRotate as StopAndRotate
+    from trundle.trees.leaves.cleaning import CoverFloor as CoverFloor
+    from trundle.trees.leaves.cleaning import NobodyNear as NobodyNear
+    from trundle.trees.leaves.cleaning import Spray as Spray
     from trundle.trees.leaves.conditions import Blocked as Blocked
     from trundle.trees.leaves.conditions import Fresh as Fresh
     from trundle.trees.leaves.conditions import HeldByGuard as HeldByGuard
@@ -18,19 +21,29 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.motion import Drive as Drive
     from trundle.trees.leaves.motion import FollowRoute as FollowRoute
     from trundle.trees.leaves.motion import Turn as Turn
+    from trundle.trees.leaves.navigation import AvoidObstacle as AvoidObstacle
+    from trundle.trees.leaves.navigation import CanReach as CanReach
+    from trundle.trees.leaves.navigation import GoTo as GoTo
+    from trundle.trees.leaves.pavement import FollowPavement as FollowPavement
     from trundle.trees.leaves.power import BatteryOk as BatteryOk
     from trundle.trees.leaves.power import Charge as Charge
+    from trundle.trees.leaves.reshaping import MoveJoint as MoveJoint
+    from trundle.trees.leaves.reshaping import ReconfigureWidth as ReconfigureWidth
     from trundle.trees.leaves.walls import FollowWall as FollowWall
     from trundle.trees.leaves.walls import WallBeside as WallBeside
 
 _MODULES = {
     "basic": ["AlwaysFailure", "AlwaysSuccess", "Idle", "Sleep"],
     "bedside": ["StopAndRotate"],
+    "cleaning": ["CoverFloor", "NobodyNear", "Spray"],
     "conditions": ["Blocked", "Fresh", "HeldByGuard"],
     "guiding": ["LeadPatient"],
     "joints": ["SweepJoint"],
     "motion": ["BackOff", "Drive", "FollowRoute", "Turn"],
+    "navigation": ["AvoidObstacle", "CanReach", "GoTo"],
+    "pavement": ["FollowPavement"],
     "power": ["BatteryOk", "Charge"],
+    "reshaping": ["MoveJoint", "ReconfigureWidth"],
     "walls": ["FollowWall", "WallBeside"],
 }
 
