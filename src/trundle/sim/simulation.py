@@ -43,6 +43,7 @@ class Simulation:
             rates = [levels.get(name, 0.0) if joint.motor else 0.0 for name, joint in joints.items()]
             motion.advance(time, wheel_speeds, rates, {name: levels.get(name, 0.0) for name in self._robot.channels})
         state = motion.state
+        self.scene.follow(time, state.pose)
         truth = Truth(
             *state.pose,
             *state.velocity,

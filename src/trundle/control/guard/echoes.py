@@ -12,6 +12,19 @@ MAX_ON_ARC = 15
 MAX_REMEMBERED = 1500
 DOUBTS = 3.0
 """How often a cone must look past a point before it is forgotten, since single echoes get lost."""
+SAME_THING = 0.06
+
+
+@kernel
+def explains(points: Floats, sensor: Pose2D, distance: float, half_angle: float) -> bool:
+    """Whether one of a lidar's points lies in a cone, no further off than its echo."""
+    c, s = cos(sensor[2]), sin(sensor[2])
+    for i in range(len(points)):
+        x, y = points[i, 0] - sensor[0], points[i, 1] - sensor[1]
+        away = hypot(x, y)
+        if away <= distance + SAME_THING and c * x + s * y >= away * cos(half_angle) - SAME_THING / 3:
+            return True
+    return False
 
 
 @kernel

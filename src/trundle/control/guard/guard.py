@@ -46,10 +46,10 @@ class Guard:
     def compile(self) -> None:
         scratch = Surroundings(1.0)
         messages = {sensor.message for sensor in self._robot.sensors.values()}
-        if Sonar in messages:
-            scratch.add_echoes("sonar", Sonar((0,), (ORIGIN,), (0.5,), 0.1), ORIGIN, 1.0)
         if Scan in messages or self._robot.inputs or self._robot.nodes:
             scratch.add_scan("", BLANK_SCAN, ORIGIN)
+        if Sonar in messages:
+            scratch.add_echoes("sonar", Sonar((0,), (ORIGIN,), (0.5,), 0.1), ORIGIN, 1.0)
         scratch.gap(ORIGIN, self._body.outline(self._body.start), 1.0)
 
     def filter(self, requests: Mapping[str, Any], pose: Pose2D, shape: Shape, stop: str, dt: float) -> Verdict:

@@ -4,7 +4,7 @@ from math import atan2, cos, hypot, inf, pi, sin
 
 import numpy as np
 
-from trundle.control.guard.echoes import merge_echo
+from trundle.control.guard.echoes import explains, merge_echo
 from trundle.control.scans import smooth_points
 from trundle.control.segments import signed_gap
 from trundle.geometry.poses import Floats, Pose2D, compose, wrap
@@ -45,6 +45,8 @@ class Surroundings:
         heard = self._echoes.get(source, _NO_ECHOES)
         for cone, mount, distance in zip(sonar.cones, sonar.mounts, sonar.ranges, strict=True):
             self._views[f"{source} {cone}"] = (mount[2], sonar.half_angle)
+            if distance <= memory and self._is_seen(compose(pose, mount), distance, sonar):
+                distance = inf  # a beam has placed it exactly, and its whole arc would shut doors and bar walls
             if len(heard) or distance <= memory:
                 heard = merge_echo(heard, compose(pose, mount), distance, sonar.half_angle, sonar.min_range, memory)
         self._echoes[source] = heard
@@ -52,6 +54,10 @@ class Surroundings:
             self._points[source] = heard
         else:
             self._points.pop(source, None)
+
+    def _is_seen(self, cone: Pose2D, distance: float, sonar: Sonar) -> bool:
+        beamed = (points for source, points in self._points.items() if source not in self._echoes)
+        return any(explains(points, cone, distance, sonar.half_angle) for points in beamed)
 
     @property
     def empty(self) -> bool:
