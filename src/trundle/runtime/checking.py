@@ -1,6 +1,7 @@
 """`trundle check`: all that is wrong with a mission, and all that is only worth a note."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +36,7 @@ def examine(name: Name, robot: Name | None, models: Iterable[Path], parameters: 
     try:
         mission = Mission(name, models=read_models(models))
         draft = mission.draft(parameters, blackboard)
+        spare = mission.spare_problems()
     except InputError as error:
         return Findings(error.problems, [])
     keys = Keys(draft.root, blackboard)
@@ -49,7 +51,9 @@ def examine(name: Name, robot: Name | None, models: Iterable[Path], parameters: 
     except InputError as error:
         errors += [*error.problems, *check_declarations(draft.root)]
     size = sum(1 for _ in walk(draft.root))
-    return Findings(in_order(errors), in_order(notes), not (errors or notes), setup.robot.name if setup else None, size)
+    runnable = not (errors or notes)
+    notes += [replace(one, cause=f"in a tree that is not used: {one.cause}") for one in spare if one not in errors]
+    return Findings(in_order(errors), in_order(notes), runnable, setup.robot.name if setup else None, size)
 
 
 def _provided(setup: Setup) -> dict[str, type[Message]]:

@@ -79,6 +79,11 @@ class Mission:
         with building_on(blackboard):
             return self._source.draft(given, blackboard)
 
+    def spare_problems(self) -> list[Problem]:
+        """The mistakes in trees that the file defines and the mission does not use."""
+        with building_on({}):
+            return self._source.builder().spare_trees() if isinstance(self._source, _Xml) else []
+
     def build(self, given: Mapping[str, Any], blackboard: Blackboard) -> py_trees.behaviour.Behaviour:
         """A new tree that has code for each behaviour, and is ready for the checker."""
         draft = self.draft(given, blackboard)
@@ -154,7 +159,7 @@ class _Xml:
             return dict.fromkeys(self._keys(self.draft({}, {})), _UNTYPED)
 
     def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
-        draft = Builder(self._library, self._leaves, self._models).build()
+        draft = self.builder().build()
         blackboard.update(self._defaults)
         known, root = self._keys(draft) if given else [], self._library.root
         for name, value in given.items():
@@ -165,6 +170,9 @@ class _Xml:
             except ValueError as error:
                 draft.mistakes.append(root.problem(f"the parameter '{name}' is wrong: {error}", "Correct it."))
         return draft
+
+    def builder(self) -> Builder:
+        return Builder(self._library, self._leaves, self._models)
 
     def _keys(self, draft: Draft) -> list[str]:
         return [*Keys(draft.root, {}).of_the_root(), *self._defaults]

@@ -1,6 +1,6 @@
 """From a library's elements to behaviours. It goes on past each mistake, so that all are reported at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,9 @@ import py_trees
 
 from trundle.config.user_code import blame
 from trundle.config.values import coerce, guess
-from trundle.errors import InputError, suggest
+from trundle.errors import InputError, Problem, suggest
 from trundle.trees.behaviour import Behaviour
-from trundle.trees.checker import MAX_BEHAVIOURS, MAX_DEPTH
+from trundle.trees.checker import MAX_BEHAVIOURS, MAX_DEPTH, check_declarations
 from trundle.trees.composites import Sequence
 from trundle.trees.conditions import CONDITIONS
 from trundle.trees.draft import STUB, Draft
@@ -36,13 +36,13 @@ class Builder:
         self._models = {**NOT_IMPLEMENTED, **library.models, **models}
         self._draft = Draft(StandIn("", "leaf", None, (), "", {}))
         self._entered: list[str] = []
-        self._made = self._depth = 0
         self._suggestions = 200  # each takes a search
         self._class_of = cache(self._find_class)
 
     def build(self) -> Draft:
         library, draft = self._library, self._draft
         names = library.main_trees()
+        self._require_bounded(names)
         if len(names) == 1:
             draft.root = self._tree(names[0])
         else:
@@ -56,6 +56,39 @@ class Builder:
         draft.elsewhere += library.absent
         return draft
 
+    def spare_trees(self) -> list[Problem]:
+        """What is wrong in the first file's trees that the main one does not use."""
+        main = set(self._library.main_trees())
+        spare = [name for name in self._library.unused_trees() if name not in main]
+        self._require_bounded(spare)
+        found = [problem for name in spare for problem in check_declarations(self._tree(name))]
+        return [*found, *self._draft.broken, *self._draft.mistakes]
+
+    def _require_bounded(self, names: list[str]) -> None:
+        """A few lines of subtrees can unfold into billions of behaviours, so they are counted before any is made."""
+        trees, count = self._library.trees, 0
+        pending: list[tuple[Element, int, tuple[str, ...]]]
+        pending = [(element, 1, (name,)) for name in names for element in trees[name].children]
+        while pending:
+            element, depth, entered = pending.pop()
+            if (count := count + 1) > MAX_BEHAVIOURS:
+                cause = f"with its subtrees, the tree has over {MAX_BEHAVIOURS:,} behaviours"
+                raise InputError([element.problem(cause, "Loop, instead of unrolling.")])
+            if depth > MAX_DEPTH:
+                raise InputError([element.problem(f"the tree is over {MAX_DEPTH} deep", "Flatten it.")])
+            pending += ((child, depth + 1, entered) for child in element.children)
+            if (name := self._tree_called(element, entered)) is not None:
+                pending += ((child, depth + 1, (*entered, name)) for child in trees[name].children)
+
+    def _tree_called(self, element: Element, entered: Container[str]) -> str | None:
+        """The tree that an element unfolds into. In version 3 the tag itself may be its ID."""
+        name = element.tag
+        if name in ("SubTree", "SubTreePlus"):
+            name = element.attributes.get("ID", "")
+        elif name in BUILT_IN or name in ROLES or not self._library.is_version_3(element):
+            return None
+        return name if name in self._library.trees and name not in entered else None
+
     def _tree(self, name: str) -> Stock:
         tree = self._library.trees[name]
         self._entered.append(name)
@@ -68,15 +101,8 @@ class Builder:
         return StandIn("BehaviorTree", "composite", None, children, name, {})
 
     def _make(self, element: Element) -> Stock:
-        self._made, self._depth = self._made + 1, self._depth + 1
-        if self._made > MAX_BEHAVIOURS:
-            cause = f"with its subtrees, the tree has over {MAX_BEHAVIOURS:,} behaviours"
-            raise InputError([element.problem(cause, "Loop, instead of unrolling.")])
-        if self._depth > MAX_DEPTH:
-            raise InputError([element.problem(f"the tree is over {MAX_DEPTH} deep", "Flatten it.")])
-        version_3, tag = self._library.is_version_3(element), element.tag
-        is_tree = version_3 and tag in self._library.trees and tag not in self._entered and tag not in BUILT_IN
-        words = spelled(element, version_3, is_tree)
+        is_tree = self._tree_called(element, self._entered) is not None
+        words = spelled(element, self._library.is_version_3(element), is_tree)
         children = [self._make(child) for child in element.children]
         if words.category == "SubTree":
             if children:
@@ -87,7 +113,6 @@ class Builder:
         else:
             behaviour = self._behaviour(element, words, children)
         vars(behaviour)["_source"] = (element.file, element.line)
-        self._depth -= 1
         return behaviour
 
     def _subtree(self, element: Element, words: Spelled) -> Stock:
@@ -185,8 +210,9 @@ def _values(kind: type[Stock], given: dict[str, str]) -> dict[str, Any]:
     for name, value in given.items():
         field = fields.get(name)
         is_text = isinstance(field, Port) and field.default is REQUIRED and field.kind in (str, Any)
-        if name in CONDITIONS or (field and (value.strip() or is_text)):
+        is_untyped = isinstance(field, Port) and field.kind is Any and kind.__name__ not in BUILT_IN
+        if name in CONDITIONS or (field and not is_untyped and (value.strip() or is_text)):
             values[name] = value
-        elif value.strip() and name != "description":
+        elif value.strip() and (field or name != "description"):
             values[name] = guess(value.strip())
     return values

@@ -129,7 +129,9 @@ def built_in_leaf(tag: str) -> type[Behaviour] | None:
 def located(error: InputError, element: Element) -> list[Problem]:
     """An error's problems, at `element` unless they have a line of their own."""
     return [
-        one if one.line else element.problem(f"{one.file}: {one.cause}" if one.file else one.cause, one.cure)
+        one
+        if one.line
+        else element.problem(f"{one.file}: {one.cause}" if one.file else one.cause, one.cure or "Check its attributes.")
         for one in error.problems
     ]
 

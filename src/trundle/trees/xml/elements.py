@@ -72,11 +72,12 @@ def _well_formed(text: str, file: str) -> str:
     """The same lines, with a bare `&` or `<` in a value escaped, and with no comment or declaration left."""
 
     def mend(match: re.Match[str]) -> str:
-        if match["definitions"] or (match["ignored"] and not match[0].endswith(">")):
+        closing = {"<!--": "-->", "<![C": "]]>", "<!DO": ">"}.get(match[0][:4], "?>")
+        if match["definitions"] or (match["ignored"] and not match[0].endswith(closing)):
             line = text.count("\n", 0, match.start()) + 1
             if match["definitions"]:
                 raise InputError("entity definitions are refused", "Remove the DOCTYPE; use <include>.", file, line)
-            raise InputError(f"not valid XML: {match[0][:4]} is not closed", "Close it.", file, line)
+            raise InputError(f"not valid XML: {match[0][:4]} is not closed", f"End it with {closing}.", file, line)
         if match["ignored"]:
             return "\n" * match[0].count("\n")
         return _QUOTED.sub(lambda value: value[0].replace("<", "&lt;") + " ", match[0])

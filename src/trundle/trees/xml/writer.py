@@ -24,6 +24,7 @@ from trundle.trees.draft import STUB
 from trundle.trees.fields import REQUIRED, Output, Port, as_key
 from trundle.trees.functions import Condition
 from trundle.trees.outline import role_of, source_of
+from trundle.trees.scripted import SetBlackboard
 from trundle.trees.subtree import SubTree
 from trundle.trees.timed import Timed
 from trundle.trees.xml.catalogue import BUILT_IN, built_in_leaf
@@ -88,6 +89,10 @@ class _Writer:
             tag, kind, children = "SubTree", self._tree(behaviour._tree_id, children), []
         elif isinstance(behaviour, StandIn):
             tag, kind = self._stand_in(behaviour)
+        elif isinstance(behaviour, SetBlackboard) and isinstance(vars(behaviour).get("value"), int | float):
+            tag = kind = "Script"  # SetBlackboard would read the number back as text
+            attributes["code"] = f"{behaviour.output_key} := {attributes.pop('value')}"
+            del attributes["output_key"]
         else:
             tag = kind = self._declare(behaviour)
             attributes = _in_their_spelling(behaviour, attributes)
@@ -107,11 +112,11 @@ class _Writer:
         port = behaviour._fields.get(name)
         if isinstance(value, str) or as_key(value):
             return str(value)
-        if not isinstance(port, Port) or port.kind is Any:
+        if not isinstance(port, Port) or isinstance(behaviour, SetBlackboard):
             return self.untyped(behaviour, name, value)
         try:
             text = _text(taken := port.accept(value))
-            if np.all(port.accept(text) == taken):
+            if np.all(port.accept(guess(text) if port.kind is Any else text) == taken):
                 return text
         except ValueError:
             pass
