@@ -52,9 +52,11 @@ FIRST = HEAD.count("\n") + 1
 
 MISTAKES = {
     "Mover(sped=1)": ("no port 'sped'", "Did you mean 'speed'?"),
-    "Mover(speed='fast')": ("expected a number", "fits"),
-    "Mover(speed=2)": ("over the most allowed", "fits"),
+    "Mover(speed='fast')": ("expected a number", "Give a number, at most 1."),
+    "Mover(speed=2)": ("over the most allowed", "at most 1"),
     "Mover(speed='{nowhere}')": ("{nowhere}, which nothing writes", "Write it first"),
+    "FollowRoute('1,2;3')": ("expected 2 values", "Give x,y;x,y"),
+    "Drive(distanse=1)": ("no port 'distanse'", "Did you mean 'distance'?"),
     "Peeker()": ("no real robot has", "'pose'"),
     "Typo()": ("does not provide", "Did you mean 'scan'?"),
     "Mistyped()": ("as Imu", "carries Scan"),

@@ -12,7 +12,7 @@ from trundle.messages import GuardState, Message
 from trundle.nodes.catalogue import build, published_topics
 from trundle.runtime.planning import Name, default_of, with_robot
 from trundle.trees.blackboard import Blackboard
-from trundle.trees.checker import check_against, check_declarations, in_order
+from trundle.trees.checker import check_against, check_declarations, check_world, in_order
 from trundle.trees.keys import Keys
 from trundle.trees.mission import Mission
 from trundle.trees.outline import walk
@@ -29,7 +29,9 @@ class Findings(NamedTuple):
     behaviours: int = 0
 
 
-def examine(name: Name, robot: Name | None, models: Iterable[Path], parameters: Mapping[str, Any]) -> Findings:
+def examine(
+    name: Name, robot: Name | None, world: Name | None, models: Iterable[Path], parameters: Mapping[str, Any]
+) -> Findings:
     """With `models` the tree is another program's, which may write keys itself."""
     models = list(models)
     blackboard: Blackboard = {}
@@ -46,8 +48,8 @@ def examine(name: Name, robot: Name | None, models: Iterable[Path], parameters: 
     try:
         setup = with_robot(mission.reference, robot or default_of(mission, "robot", mission.robot))
         errors += check_against(draft.root, setup.robot, _provided(setup))
-        if mission.world:
-            load_world(default_of(mission, "world", mission.world))
+        world = world or (default_of(mission, "world", mission.world) if mission.world else setup.robot.world)
+        errors += check_world(draft.root, load_world(world)[0].mapped())
     except InputError as error:
         errors += [*error.problems, *check_declarations(draft.root)]
     size = sum(1 for _ in walk(draft.root))

@@ -10,6 +10,7 @@ import py_trees
 from py_trees import common
 
 from trundle.config.robot import Robot
+from trundle.config.world import World
 from trundle.errors import Problem, suggest
 from trundle.messages.base import nanoseconds
 from trundle.trees.blackboard import Scope
@@ -145,6 +146,10 @@ class Behaviour(py_trees.behaviour.Behaviour):
         """As `problems`, but with cures, and whatever the robot."""
         return ()
 
+    def _world_flaws(self, world: World) -> Iterable[tuple[str, str]]:
+        """For `check`: what `setup` would refuse in the mapped world, with cures."""
+        return ()
+
     def _scripts(self) -> dict[str, Program]:
         return self._conditions
 
@@ -268,11 +273,10 @@ class Behaviour(py_trees.behaviour.Behaviour):
                 try:
                     setattr(self, name, port.accept(given[name]))
                 except ValueError as error:
-                    self._mistakes.append(
-                        (f"the port '{name}' is wrong: {error}", port.doc or "Give it a value that fits.")
-                    )
+                    self._mistakes.append((f"the port '{name}' is wrong: {error}", port.advice()))
             elif port.default is REQUIRED:
-                self._mistakes.append((f"the port '{name}' is missing", "Give it a value or a key."))
+                if all(cure != suggest(name, [name]) for _, cure in self._mistakes):  # else it is only misspelt
+                    self._mistakes.append((f"the port '{name}' is missing", port.advice()))
             else:
                 setattr(self, name, deepcopy(port.default))
         return given

@@ -8,6 +8,7 @@ import py_trees
 
 from trundle.config.robot import Robot
 from trundle.config.user_code import blame
+from trundle.config.world import World
 from trundle.errors import Problem, suggest
 from trundle.messages import Message
 from trundle.messages.topics import TOPICS
@@ -51,6 +52,12 @@ def check_against(root: Stock, robot: Robot, topics: Topics) -> list[Problem]:
             problems += _check_topics(behaviour, robot, readable, topics)
             problems += _check_channels(behaviour, robot)
     return problems
+
+
+def check_world(root: Stock, world: World) -> list[Problem]:
+    """What the leaves need of a world, and do not find in this one."""
+    sound = (one for one in walk(root) if isinstance(one, Behaviour) and not one._mistakes)
+    return [one._problem(cause, cure) for one in sound for cause, cure in one._world_flaws(world)]
 
 
 def check_declarations(root: Stock) -> list[Problem]:

@@ -7,7 +7,7 @@ from functools import cached_property
 from inspect import get_annotations
 from numbers import Real
 from sys import modules
-from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, overload
+from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, get_origin, overload
 
 from trundle.config.schema import alternatives
 from trundle.config.values import coerce
@@ -79,6 +79,12 @@ class Port(Field, Generic[T]):
                 raise ValueError(f"{value:g} is over the most allowed, {self.high:g}")
         return value
 
+    def advice(self) -> str:
+        """What to give it, in a user's words."""
+        limits = (("at least", self.low), ("at most", self.high))
+        words = [_in_words(alternatives(self.kind)[0]), *([f"in {self.unit}"] if self.unit else [])]
+        return f"Give {', '.join(words + [f'{word} {limit:g}' for word, limit in limits if limit is not None])}."
+
     def accept_stored(self, value: Any) -> Any:
         """As `accept`, for a key's value: scripts and `--set` do not tell 2 from 2.0, "2" or 1 from true."""
         try:
@@ -110,6 +116,18 @@ class Port(Field, Generic[T]):
     if TYPE_CHECKING:
 
         def __set__(self, behaviour: object, value: T | Key) -> None: ...
+
+
+def _in_words(kind: Any) -> str:
+    origin, parts = get_origin(kind), get_args(kind)
+    if origin is Literal:
+        return " or ".join(map(str, parts))
+    if origin is tuple and len(parts) in (2, 3) and set(parts) == {float}:
+        return "x,y" if len(parts) == 2 else "x,y,yaw"
+    if origin and parts and (item := _in_words(alternatives(parts[0])[0])).startswith("x,y"):
+        return f"{item};{item}"
+    plain = {float: "a number", int: "a whole number", bool: "true or false", str: "text"}
+    return plain.get(origin or kind, "a value that fits")
 
 
 class Output(Field, Generic[T]):

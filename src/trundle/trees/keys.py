@@ -78,7 +78,7 @@ class Keys:
                 try:
                     port.accept_stored(values[key])
                 except ValueError as error:
-                    yield behaviour._problem(f"the port '{name}' reads {{{key}}}: {error}", f"Correct '{key}'.")
+                    yield behaviour._problem(f"the port '{name}' reads {{{key}}}: {error}", port.advice())
 
     def _add(self, behaviour: Behaviour, scope: Scope) -> None:
         self._reads += (Read(behaviour, port, *scope.locate(key)) for key, port in behaviour._keys_read())

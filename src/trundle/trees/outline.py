@@ -8,6 +8,7 @@ import py_trees
 
 from trundle.messages.running import Place
 from trundle.trees.behaviour import Behaviour
+from trundle.trees.subtree import SubTree
 from trundle.trees.xml.models import StandIn
 
 Stock = py_trees.behaviour.Behaviour
@@ -47,6 +48,8 @@ def outline(root: Stock) -> list[Place]:
         path += f"#{namesakes[path]}" if namesakes[path] > 1 else ""
         given = behaviour._given if isinstance(behaviour, Behaviour) else {}
         ports = {name: spell(value) for name, value in given.items() if value is not None}
+        if isinstance(behaviour, SubTree) and behaviour._tree_id != behaviour.name:
+            ports = {"ID": behaviour._tree_id} | ports
         numbers[behaviour] = len(places)
         kind = behaviour._kind if isinstance(behaviour, StandIn) else type(behaviour).__name__
         places.append(Place(behaviour.name, kind, role_of(behaviour), path, parent, ports, *source_of(behaviour)))

@@ -17,6 +17,7 @@ Models = Annotated[
 def command(
     mission: common.MissionName,
     robot: common.RobotName = None,
+    world: common.WorldName = None,
     models: Models = None,
     settings: common.Settings = None,
     json: common.Json = False,
@@ -25,7 +26,7 @@ def command(
     from trundle.runtime.checking import examine
 
     with redirect_stdout(sys.stderr):
-        found = examine(mission, robot, models or [], common.parse_settings(settings))
+        found = examine(mission, robot, world, models or [], common.parse_settings(settings))
     for heading, problems in (("note", found.notes), ("error", found.errors)):
         for problem in problems if heading == "error" or not json else ():
             common.say(f"{heading}: {problem}")

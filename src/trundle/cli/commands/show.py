@@ -48,6 +48,8 @@ def command(
     with new_file(output, force) as file:
         file.write_text(text, encoding="utf-8")
     print(f"Wrote {output}")
+    if suffix == ".xml" and not loaded.is_xml and loaded.parameters:
+        common.say(f"note: mission()'s parameters are now fixed values in the file: {', '.join(loaded.parameters)}")
 
 
 def _xml(mission: "Mission", draft: "Draft", blackboard: dict[str, Any], folder: Path) -> str:

@@ -141,7 +141,7 @@ class Builder:
                 element.problem(f"the tree '{name}' is defined elsewhere", "Include its file.")
             )
         else:
-            cure = f"{self._suggest(name, self._library.trees)} Or <include> the file that defines it."
+            cure = f"{self._suggest(name, self._library.trees)} If another file defines it, <include> that.".strip()
             self._mistake(element, f"there is no tree '{name}'" if name else "<SubTree> has no ID", cure)
         stub = StandIn(STUB, "leaf", None, (), name, words.given)
         stub._writes_any_key = shared
