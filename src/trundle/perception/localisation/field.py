@@ -18,34 +18,46 @@ Distances = NDArray[np.float32]
 ON_THE_MAP = 0.1
 """A return fits if it lies within this many metres of an occupied cell."""
 FAR = 10.0
-SIGMA = 0.05
+SIGMA = 0.04
 INDEPENDENT = 30
 """Neighbouring returns share the map's errors, so a scan counts for no more than this many."""
-SCALES = (0.3, 0.3, 0.15, 0.15, 0.075, 0.075, 0.075, 0.075)
+SCALES = (0.3, 0.3, 0.15, 0.15, 0.15, 0.1, 0.1, 0.1, 0.1, 0.1)
 """The robust weight's width in each Gauss-Newton step."""
 
 DOUBTFUL, CLEARLY_BETTER = 0.8, 0.1
-SEARCH_POINTS, SHIFT_STEP, SHIFTS, TURN_STEP, TURNS = 60, 0.1, 4, 0.03, 15
+SEARCH_POINTS, SHIFT_STEP, TURN_STEP = 60, 0.1, 0.03
+NEARBY, WIDELY = (4, 15), (12, 25)
 AFTER_SEARCH = np.diag([0.1, 0.1, 0.05]) ** 2
 
 
 class Field:
     def __init__(self, grid: Grid) -> None:
+        import cv2
+
         self._cells, self._resolution = grid.cells, float(grid.resolution)
-        self._distances = self._distances_to(grid.cells == OCCUPIED)
-        self._reach = max(ON_THE_MAP, self._resolution)
+        # Smoothing gives a slope inside walls that are a few cells thick, towards their middle.
+        smooth = cv2.GaussianBlur(self._distances_to(grid.cells == OCCUPIED), (3, 3), 0)
+        self._distances: Distances = np.asarray(smooth, dtype=np.float32)
+        self._reach = max(ON_THE_MAP, 1.5 * self._resolution)
         self._edges: Distances | None = None
 
     def correct(self, belief: Belief, points: Floats) -> Belief:
         """The best pose near the belief's. If the scan fits badly there, a search may find a better one."""
-        refined = self._refine(belief, points)
+        refined = self.refine(belief, points)
         if (fit := self.fit(refined.pose, points)) >= DOUBTFUL:
             return refined
-        some = np.ascontiguousarray(points[:: max(len(points) // SEARCH_POINTS, 1)])
-        found = self._refine(
-            Belief(_search(self._distances, self._resolution, belief.pose, some), AFTER_SEARCH), points
-        )
+        found = self.search(belief.pose, points, NEARBY)
         return found if self.fit(found.pose, points) >= fit + CLEARLY_BETTER else refined
+
+    def refine(self, belief: Belief, points: Floats) -> Belief:
+        """Gauss-Newton steps on the belief and the returns' distances together."""
+        return Belief(*_refine(self._distances, self._resolution, belief.pose, belief.covariance, points))
+
+    def search(self, around: Pose2D, points: Floats, window: tuple[int, int]) -> Belief:
+        """The best pose within a `window` of so many shifts and turns to either side."""
+        some = np.ascontiguousarray(points[:: max(len(points) // SEARCH_POINTS, 1)])
+        best = _search(self._distances, self._resolution, around, some, *window)
+        return self.refine(Belief(best, AFTER_SEARCH), points)
 
     def fit(self, pose: Pose2D, points: Floats) -> float:
         """The share of returns that lie on something occupied."""
@@ -57,9 +69,6 @@ class Field:
             frontier = (self._cells == UNKNOWN) & (self._distances_to(self._cells == FREE) < 1.5 * self._resolution)
             self._edges = self._distances_to(frontier | (self._cells == OCCUPIED))
         return _share_within(self._edges, self._resolution, pose, points, self._reach)
-
-    def _refine(self, belief: Belief, points: Floats) -> Belief:
-        return Belief(*_refine(self._distances, self._resolution, belief.pose, belief.covariance, points))
 
     def _distances_to(self, marked: NDArray[np.bool_]) -> Distances:
         import cv2
@@ -136,19 +145,19 @@ def _refine(
 
 
 @kernel
-def _search(distances: Distances, resolution: float, around: Pose2D, points: Floats) -> Pose2D:
+def _search(distances: Distances, resolution: float, around: Pose2D, points: Floats, shifts: int, turns: int) -> Pose2D:
     """The pose on a lattice whose returns lie nearest to the map. A tie goes to the nearer pose."""
     rows, columns = distances.shape
     best, least = around, np.inf
     placed = np.empty((len(points), 2))
-    for turn in range(-TURNS, TURNS + 1):
+    for turn in range(-turns, turns + 1):
         yaw = around[2] + turn * TURN_STEP
         c, s = cos(yaw), sin(yaw)
         for k in range(len(points)):
             placed[k, 0] = (around[0] + c * points[k, 0] - s * points[k, 1]) / resolution
             placed[k, 1] = (around[1] + s * points[k, 0] + c * points[k, 1]) / resolution
-        for i in range(-SHIFTS, SHIFTS + 1):
-            for j in range(-SHIFTS, SHIFTS + 1):
+        for i in range(-shifts, shifts + 1):
+            for j in range(-shifts, shifts + 1):
                 cost = 0.002 * (i * i + j * j) + 0.0002 * turn * turn
                 across, up = i * SHIFT_STEP / resolution, j * SHIFT_STEP / resolution
                 for k in range(len(points)):

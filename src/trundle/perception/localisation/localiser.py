@@ -14,7 +14,7 @@ from trundle.messages import Odometry, Scan
 from trundle.messages.base import nanoseconds
 from trundle.messages.localisation import Estimate
 from trundle.node import Inbox, Node, Outbox
-from trundle.perception.localisation.field import DOUBTFUL, Field
+from trundle.perception.localisation.field import CLEARLY_BETTER, DOUBTFUL, ON_THE_MAP, WIDELY, Field
 from trundle.perception.localisation.lines import LineFilter
 from trundle.perception.localisation.motion import Belief, Trail, predict
 
@@ -25,6 +25,8 @@ DRAWN_RESOLUTION = 0.02
 FEWEST_RETURNS = 10
 STILL = 1e-3
 """Metres, and radians, of motion under which another scan says nothing new."""
+UNLIKELY = 0.6
+"""The fit under which a wide search is worth its time."""
 LOST_FIT, LOST_AFTER = 0.5, nanoseconds(2.0)
 
 
@@ -92,9 +94,24 @@ class Localiser(Node):
         belief = predict(self._belief, step, self._slip)
         still = self._last_fitted is not None and max(hypot(step[0], step[1]), abs(step[2])) < STILL
         if not still or field.fit(belief.pose, points) < DOUBTFUL:
-            self._belief = belief = self._correct(belief, points)
-            self._anchor = here
+            belief = self._correct(belief, points)
+            if self._method == "field":
+                belief = self._second_thoughts(belief, step, points, field)
+            self._belief, self._anchor = belief, here
         self._fit = field.agreement(belief.pose, points)
         if self._fit >= LOST_FIT:
             self._last_fitted = scan.stamp
         self._lost = self._last_fitted is None or scan.stamp - self._last_fitted >= LOST_AFTER
+
+    def _second_thoughts(self, belief: Belief, step: Pose2D, points: Floats, field: Field) -> Belief:
+        """Odometry may have failed outright: some robots count forwards while they reverse, and any can be pushed."""
+        fit = field.fit(belief.pose, points)
+        if fit <= 1 - CLEARLY_BETTER and hypot(step[0], step[1]) > ON_THE_MAP / 2:
+            other = field.refine(predict(self._belief, (-step[0], -step[1], step[2]), self._slip), points)
+            if (better := field.fit(other.pose, points)) >= fit + CLEARLY_BETTER:
+                belief, fit = other, better
+        if fit < UNLIKELY:
+            other = field.search(belief.pose, points, WIDELY)
+            if field.fit(other.pose, points) >= DOUBTFUL:
+                return other
+        return belief

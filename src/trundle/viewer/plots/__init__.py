@@ -20,7 +20,7 @@ def plot(recording: Recording, path: Path) -> None:
     series = Series(recording, {"truth", "pose", *(topic for subject in SUBJECTS for topic in subject.TOPICS)})
     subject = next((subject for subject in SUBJECTS if subject.TOPICS[0] in series), None)
     if subject is None:
-        raise InputError("the recording holds no tick", "There is nothing to plot.", recording.path)
+        raise InputError("the recording holds no tick and no odometry", "There is nothing to plot.", recording.path)
     charts = subject.charts(series, setup)
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     grid = figure.add_gridspec(len(charts), 2, width_ratios=(1.1, 1))
@@ -37,5 +37,7 @@ def plot(recording: Recording, path: Path) -> None:
     axes.set_xlabel("time (s)")
     kind = "simulation" if "truth" in series else "recorded"
     title = f"{Path(setup.mission).stem}: {setup.robot.name} in {setup.world.name} ({kind})"
+    if recording.header.imported:
+        title = f"{setup.world.name} (imported)"
     figure.suptitle(title, parse_math=False)
     figure.savefig(path, dpi=110)
