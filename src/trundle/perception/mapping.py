@@ -10,7 +10,7 @@ from trundle.errors import InputError
 from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from trundle.geometry.poses import Floats, Point, Pose2D, compose, relative, transform
 from trundle.jit import kernel
-from trundle.perception.localisation.field import Field
+from trundle.perception.localisation.field import Field, grown
 from trundle.perception.localisation.localiser import FEWEST_RETURNS, SLIP
 from trundle.perception.localisation.motion import Belief, predict
 
@@ -37,6 +37,7 @@ class Mapper:
         self._drawn_at: Pose2D | None = None
         self._near: Grid
         self._field: Field
+        self._explored: NDArray[np.bool_]
 
     def add(self, step: Pose2D, points: Floats, lidar: Point) -> None:
         """Take in base-frame returns from a lidar at `lidar`, after odometry has moved by `step`."""
@@ -64,7 +65,11 @@ class Mapper:
     def _match(self, belief: Belief, points: Floats) -> None:
         frame = self._near.origin
         matched = self._field.correct(Belief(relative(frame, belief.pose), belief.covariance), points)
-        self.pose = compose(frame, matched.pose)
+        # Returns from unexplored space would drag the scan back towards the ends of the walls that are known.
+        columns, rows = np.floor(transform(matched.pose, points) / self._resolution).astype(int).T
+        height, width = self._near.cells.shape
+        seen = points[self._explored[rows.clip(0, height - 1), columns.clip(0, width - 1)]]
+        self.pose = compose(frame, self._field.refine(Belief(matched.pose, belief.covariance), seen).pose)
 
     def _draw(self, points: Floats) -> None:
         """The first row is the lidar itself."""
@@ -73,7 +78,8 @@ class Mapper:
         self._make_room(low, high)
         _trace(self._counts, cells - self._corner)
         self._near = self._window(low - self._corner, high - self._corner)
-        self._field, self._drawn_at = Field(self._near), self.pose
+        self._explored = (self._near.cells == FREE) | grown(self._near.cells == OCCUPIED)
+        self._field, self._drawn_at = Field(self._near.cells == OCCUPIED, self._resolution, smooth=False), self.pose
 
     def _make_room(self, low: NDArray[np.int_], high: NDArray[np.int_]) -> None:
         size = np.array(self._counts.shape[1::-1])

@@ -8,7 +8,6 @@ from math import cos, floor, sin
 import numpy as np
 from numpy.typing import NDArray
 
-from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from trundle.geometry.poses import Floats, Pose2D
 from trundle.jit import kernel
 from trundle.perception.localisation.motion import Belief
@@ -31,15 +30,15 @@ AFTER_SEARCH = np.diag([0.1, 0.1, 0.05]) ** 2
 
 
 class Field:
-    def __init__(self, grid: Grid) -> None:
+    """The distances to `marked` cells. Smoothing gives them a slope inside thick walls, towards the middle."""
+
+    def __init__(self, marked: NDArray[np.bool_], resolution: float, smooth: bool = True) -> None:
         import cv2
 
-        self._cells, self._resolution = grid.cells, float(grid.resolution)
-        # Smoothing gives a slope inside walls that are a few cells thick, towards their middle.
-        smooth = cv2.GaussianBlur(self._distances_to(grid.cells == OCCUPIED), (3, 3), 0)
-        self._distances: Distances = np.asarray(smooth, dtype=np.float32)
-        self._reach = max(ON_THE_MAP, 1.5 * self._resolution)
-        self._edges: Distances | None = None
+        cells = cv2.distanceTransform((~marked).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
+        metres = np.minimum(cells, FAR / resolution) * resolution
+        self._distances = np.asarray(cv2.GaussianBlur(metres, (3, 3), 0) if smooth else metres, dtype=np.float32)
+        self._resolution, self._reach = float(resolution), max(ON_THE_MAP, 1.5 * resolution)
 
     def correct(self, belief: Belief, points: Floats) -> Belief:
         """The best pose near the belief's. If the scan fits badly there, a search may find a better one."""
@@ -60,21 +59,15 @@ class Field:
         return self.refine(Belief(best, AFTER_SEARCH), points)
 
     def fit(self, pose: Pose2D, points: Floats) -> float:
-        """The share of returns that lie on something occupied."""
+        """The share of returns that lie on a marked cell."""
         return _share_within(self._distances, self._resolution, pose, points, self._reach)
 
-    def agreement(self, pose: Pose2D, points: Floats) -> float:
-        """Like `fit`, but a return from where the explored floor ends does not contradict the map either."""
-        if self._edges is None:
-            frontier = (self._cells == UNKNOWN) & (self._distances_to(self._cells == FREE) < 1.5 * self._resolution)
-            self._edges = self._distances_to(frontier | (self._cells == OCCUPIED))
-        return _share_within(self._edges, self._resolution, pose, points, self._reach)
 
-    def _distances_to(self, marked: NDArray[np.bool_]) -> Distances:
-        import cv2
+def grown(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The marked cells and their eight neighbours."""
+    import cv2
 
-        cells = cv2.distanceTransform((~marked).view(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-        return np.asarray(np.minimum(cells * self._resolution, FAR), dtype=np.float32)
+    return np.asarray(cv2.dilate(marked.view(np.uint8), np.ones((3, 3), np.uint8)) == 1)
 
 
 @kernel

@@ -1,6 +1,5 @@
 """The estimator that keeps `pose` on the map."""
 
-from collections.abc import Callable
 from math import hypot, isfinite
 
 import numpy as np
@@ -8,13 +7,13 @@ import numpy as np
 from trundle.config.known_map import known_grid
 from trundle.config.setup import Setup
 from trundle.errors import InputError, suggest
-from trundle.geometry.grid import OCCUPIED
+from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN
 from trundle.geometry.poses import ORIGIN, Floats, Pose2D, compose, relative
 from trundle.messages import Odometry, Scan
 from trundle.messages.base import nanoseconds
 from trundle.messages.localisation import Estimate
 from trundle.node import Inbox, Node, Outbox
-from trundle.perception.localisation.field import CLEARLY_BETTER, DOUBTFUL, ON_THE_MAP, WIDELY, Field
+from trundle.perception.localisation.field import CLEARLY_BETTER, DOUBTFUL, ON_THE_MAP, WIDELY, Field, grown
 from trundle.perception.localisation.lines import LineFilter
 from trundle.perception.localisation.motion import Belief, Trail, predict
 
@@ -25,6 +24,7 @@ DRAWN_RESOLUTION = 0.02
 FEWEST_RETURNS = 10
 STILL = 1e-3
 """Metres, and radians, of motion under which another scan says nothing new."""
+FAINT_WALLS = 0.25
 UNLIKELY = 0.6
 """The fit under which a wide search is worth its time."""
 LOST_FIT, LOST_AFTER = 0.5, nanoseconds(2.0)
@@ -46,8 +46,8 @@ class Localiser(Node):
             raise InputError(f"`slip` is {slip!r}", f"Give a number above 0, such as {SLIP}.")
         self.reads = {"odom": Odometry, scan: Scan}
         self._method, self._slip, self._topic = method, float(slip), scan
-        self._field: Field | None = None
-        self._correct: Callable[[Belief, Floats], Belief]
+        self._walls: Field | None = None
+        self._lines: LineFilter | None = None
         self._frame = ORIGIN
         """The map's pose in the world. The belief is kept in the map's frame."""
         self._belief = Belief(setup.start, AT_THE_START)
@@ -59,16 +59,20 @@ class Localiser(Node):
 
     def prepare(self) -> None:
         grid = None if self._method == "odometry" else known_grid(self.setup, DRAWN_RESOLUTION)
-        if grid is None or not (grid.cells == OCCUPIED).any():
+        if grid is None or (grid.cells == grid.cells.flat[0]).all():
             return
-        self._field, self._frame = Field(grid), grid.origin
-        self._correct = (self._field if self._method == "field" else LineFilter(grid)).correct
+        self._frame = grid.origin
+        self._walls = self._edges = Field(grid.cells == OCCUPIED, grid.resolution)
+        if (frontier := grown(grid.cells == FREE) & (grid.cells == UNKNOWN)).any():
+            self._edges = Field(frontier | (grid.cells == OCCUPIED), grid.resolution)
+        self._lines = LineFilter(grid) if self._method == "lines" else None
         self._belief = Belief(relative(grid.origin, self.setup.start), AT_THE_START)
         scratch = Trail()
         scratch.add(Odometry())
         points = scratch.points(Scan(np.full(FEWEST_RETURNS, 30.0, dtype=np.float32), 0.0, 0.6))
-        self._correct(predict(self._belief, ORIGIN, self._slip), points)
-        self._field.agreement(ORIGIN, points)
+        (self._lines or self._walls).correct(predict(self._belief, ORIGIN, self._slip), points)
+        self._walls.search(ORIGIN, points, (0, 0))
+        self._walls.fit(ORIGIN, points)
 
     def step(self, now: int, inbox: Inbox) -> Outbox:
         for odom in inbox.get("odom", ()):
@@ -80,12 +84,12 @@ class Localiser(Node):
         stamp = self._trail.readings[-1].stamp
         for scan in scans:
             stamp = max(stamp, scan.stamp)
-            if self._field is not None:
-                self._match(scan, self._field, self._anchor)
+            if self._walls is not None:
+                self._match(scan, self._walls, self._anchor)
         pose = compose(self._frame, compose(self._belief.pose, relative(self._anchor, self._trail.at(stamp))))
         return [("pose", Estimate(*pose, self._fit, self._lost, stamp=stamp))]
 
-    def _match(self, scan: Scan, field: Field, anchor: Pose2D) -> None:
+    def _match(self, scan: Scan, walls: Field, anchor: Pose2D) -> None:
         points = self._trail.points(scan)
         if len(points) < FEWEST_RETURNS:
             return
@@ -93,12 +97,15 @@ class Localiser(Node):
         step = relative(anchor, here)
         belief = predict(self._belief, step, self._slip)
         still = self._last_fitted is not None and max(hypot(step[0], step[1]), abs(step[2])) < STILL
-        if not still or field.fit(belief.pose, points) < DOUBTFUL:
-            belief = self._correct(belief, points)
-            if self._method == "field":
-                belief = self._second_thoughts(belief, step, points, field)
-            self._belief, self._anchor = belief, here
-        self._fit = field.agreement(belief.pose, points)
+        self._fit = self._edges.fit(belief.pose, points)
+        if not still or self._fit < DOUBTFUL:
+            if self._lines:
+                belief = self._lines.correct(belief, points)
+            else:
+                # Some maps draw their walls so faintly that they load as the edge of the unknown.
+                field = self._edges if self._fit - walls.fit(belief.pose, points) > FAINT_WALLS else walls
+                belief = self._second_thoughts(field.correct(belief, points), step, points, field)
+            self._belief, self._anchor, self._fit = belief, here, self._edges.fit(belief.pose, points)
         if self._fit >= LOST_FIT:
             self._last_fitted = scan.stamp
         self._lost = self._last_fitted is None or scan.stamp - self._last_fitted >= LOST_AFTER
