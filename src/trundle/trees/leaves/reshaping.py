@@ -34,8 +34,6 @@ class Reshaping(Leaf):
             low, high = joint.range
             if not low <= position <= high:
                 yield f"the {name} of '{robot.name}' goes from {low:g} to {high:g}, and cannot be {position:g}"
-        elif name in robot.channels:
-            yield f"'{name}' is a tool, not a joint"
 
     def _approach(self, name: str, target: float, patience: float) -> tuple[Status, float]:
         """How it stands, and the rate to ask for."""
@@ -60,15 +58,20 @@ class MoveJoint(Reshaping):
     """Take a joint to a position."""
 
     joint: Port[str] = port(doc="The joint's name in the robot file.")
-    position: Port[float] = port(unit="m or rad")
+    position: Port[float | Literal["least", "most"]] = port(unit="m or rad", doc="A number, or an end of its range.")
     patience: Port[float] = port(default=5.0, unit="s", min=1, doc=PATIENCE)
     rate: float = drives("{joint}")
 
     def problems(self, robot: Robot) -> Iterable[str]:
-        return () if "position" in self._keys else self._out_of_range(robot, self.joint, self.position)
+        if self.joint in robot.channels:
+            yield f"'{self.joint}' is a tool, not a joint"
+        elif "position" not in self._keys and not isinstance(self.position, str):
+            yield from self._out_of_range(robot, self.joint, self.position)
 
     def update(self) -> Status:
-        status, self.rate = self._approach(self.joint, self.position, self.patience)
+        if isinstance(position := self.position, str):
+            position = self.robot.body.joints[self.joint].range[position == "most"]
+        status, self.rate = self._approach(self.joint, position, self.patience)
         return status
 
 
