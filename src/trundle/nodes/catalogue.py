@@ -18,6 +18,8 @@ BUILT_IN = {
     "localiser": "trundle.perception.localisation:Localiser",
     "planner": "trundle.nodes.planner:Planner",
     "pavement_vision": "trundle.nodes.pavement_vision:PavementVision",
+    "face_detector": "trundle.nodes.faces:FaceDetector",
+    "bedside_link": "trundle.nodes.bedside:BedsideLink",
 }
 BUILT_IN_MESSAGES = {name: f"trundle.messages:{name}" for name in messages.__all__}
 

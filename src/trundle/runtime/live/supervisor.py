@@ -45,6 +45,7 @@ class Supervisor:
             try:
                 if self._start():
                     self.log.begin()
+                    self._announce(time.monotonic_ns() + HEAD_START)
                     if watch:
                         watch(self.log)
                     self._supervise()
@@ -65,7 +66,7 @@ class Supervisor:
         self._children = {name: Child(name, node, self._folder.path) for name, node in self._nodes.items()}
 
     def _start(self) -> bool:
-        """Bring every process up, then start the clock."""
+        """Bring every process up. False if one fails, or the run is interrupted first."""
         for child in self._children.values():
             child.start()
         while not (all(c.ready for c in self._children.values()) and self._publisher.wait_for(["autonomy"], 0)):
@@ -73,7 +74,6 @@ class Supervisor:
             self._check_on_children()
             if self.log.ending:
                 return False
-        self._announce(time.monotonic_ns() + HEAD_START)
         return True
 
     def _supervise(self) -> None:
