@@ -129,6 +129,11 @@ def test_mistakes_are_refused_before_anything_moves(drive, tree, complaint):
     assert "mission.py:5" in str(caught.value)
 
 
+def test_check_knows_whether_the_world_has_a_charger(mission):
+    assert cli("check", mission("Charge()")).status == 0
+    assert "no charger" in cli("check", mission("Charge()"), "--world", "flat").err
+
+
 def answers(leaf, topic, messages):
     bench, said = Bench(leaf), []
     for message in messages:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from math import dist
 
 from trundle.config.robot import Robot
+from trundle.config.world import World
 from trundle.control.tracking import Pace, Tracker
 from trundle.errors import InputError
 from trundle.geometry.poses import Point
@@ -50,13 +51,17 @@ class Charge(Moving):
     pose: Pose = reads("pose")
     battery: Battery = reads("battery")
 
+    def _world_flaws(self, world: World) -> Iterable[tuple[str, str]]:
+        if self._given.get("place") is None and not world.chargers:
+            yield "the world has no charger", "Give it a `place`, or add `chargers = [[x, y]]` to the world file."
+
     def setup(self, **keywords: object) -> None:
         super().setup()
-        setup = self._context.setup
-        self._chargers = setup.world.mapped().chargers if setup else []
-        if "place" not in self._keys and self.place is None and not self._chargers:
-            cure = "Give it a `place`, or add `chargers = [[x, y]]` to the world file."
-            raise InputError([self._problem("the world has no charger", cure)])
+        self._chargers: list[Point] = []
+        if setup := self._context.setup:
+            self._chargers = setup.world.chargers
+            if problems := [self._problem(*flaw) for flaw in self._world_flaws(setup.world)]:
+                raise InputError(problems)
 
     def initialise(self) -> None:
         super().initialise()
