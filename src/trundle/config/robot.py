@@ -7,6 +7,7 @@ import msgspec
 
 from trundle.config.body import BodyPlan
 from trundle.config.body_checks import check_body
+from trundle.config.chain import unfold_chain
 from trundle.config.cleaning import Cleaning
 from trundle.config.document import FORMAT_VERSION, Document, load_document
 from trundle.config.files import built_in, find
@@ -121,7 +122,7 @@ class Robot(Table, frozen=True, kw_only=True):
 def load_robot(name: str | Path) -> tuple[Robot, Document]:
     """A built-in robot or a robot file, with the document that locates its values."""
     path = find("robot", name)
-    document = load_document("robot", path)
+    document = unfold_chain(load_document("robot", path))
     robot = document.read(Robot)
     check_body(robot.body, document)
     _check_names(robot, document)
