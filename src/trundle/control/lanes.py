@@ -1,0 +1,20 @@
+"""Steering a base along a line. A line, or a leg of a route, is a point and a heading."""
+
+from trundle.geometry.poses import Pose2D, clamp, relative
+
+TURN_GAIN = 7.0
+HEADING_GAIN = 5.0
+MAX_SLANT = 0.2
+ARRIVED = 0.008
+"""Metres short of a leg's end at which the base stops driving, and coasts the rest."""
+
+
+def steer(line: Pose2D, pose: Pose2D, pull: float, backwards: bool = False) -> float:
+    """The turn rate that holds the line's heading, slanted towards it by `pull` radians a metre of offset."""
+    _, offset, heading = relative(line, pose)
+    return HEADING_GAIN * (clamp(pull * (offset if backwards else -offset), MAX_SLANT) - heading)
+
+
+def remaining(leg: Pose2D, pose: Pose2D) -> float:
+    """Metres along the leg's heading to its point, negative if that lies behind."""
+    return -relative(leg, pose)[0]

@@ -1,0 +1,236 @@
+"""Covering a table lane by lane, round the obstacles and within the edges found so far.
+
+What is unknown counts as free, so the same rule that finishes the lanes also sends the robot to find the edges.
+"""
+
+from itertools import groupby, pairwise
+from math import atan2, dist, pi, radians
+from typing import NamedTuple
+
+import numpy as np
+
+from trundle.control.lanes import ARRIVED, remaining
+from trundle.geometry.poses import Point, Pose2D, compose, relative, wrap
+from trundle.messages.table import Edges, Obstacles, Segment
+from trundle.planners.lattice import FORWARD, STEP, UNREACHED, Flags, Integers, flood, path_to, runs, sums_round
+from trundle.planners.table_view import Node, TableView
+
+MAP_ERROR = 0.02
+"""Metres that plans keep from an obstacle beyond the turning circle. A plan stands until half of it is gone."""
+CREEP = 0.45
+"""Metres that a lane may run on beyond an edge's believed place, to touch the real one."""
+SQUARE = radians(4)
+SHORTEST_RUN = 3
+LEAST_FILL = 12
+"""Nodes that a visit outside the lanes must cover to be worth the trip."""
+
+
+class Sizes(NamedTuple):
+    """The body's half width and turning radius, and how far ahead its cliff sensors look."""
+
+    half_width: float
+    radius: float
+    feelers: float
+
+
+class _Goal(NamedTuple):
+    row: int
+    first: int
+    last: int
+    way: int
+
+
+class Coverage:
+    """After each `update`, drive the legs of `route`, then get onto `lane` and follow it."""
+
+    def __init__(self, sizes: Sizes) -> None:
+        self._sizes, self._swath = sizes, max(int(sizes.half_width / STEP), 1)
+        self._edge_room, self._obstacle_room = sizes.feelers + 0.003, sizes.radius + MAP_ERROR
+        self.lane: Pose2D = (0.0, 0.0, 0.0)
+        self.route: list[Pose2D] = []
+        self.doing = ""
+        self.news = 0
+        """Counts the updates that brought new ground or a new edge."""
+        self._edges, self._obstacles = Edges(), Obstacles()
+        self._bumps: list[Point] = []
+        self._given_up: list[Point] = []
+        self._trail: list[Point] = []
+        self._frame: Pose2D | None = None
+        self._guide = 0.0
+        """The length of the edge that the lanes run along, when they were laid."""
+        self._run: tuple[Pose2D, Pose2D] | None = None
+        self._ahead: list[tuple[Point, float]] = []
+        """The planned path from here on: each place, with the gap to obstacles below which the plan is void."""
+
+    def interrupt(self) -> None:
+        """Plan afresh at the next update."""
+        self._run = None
+
+    def bump(self, point: Point) -> None:
+        """Something that the map lacks is in the way here."""
+        self._bumps.append(point)
+        self.interrupt()
+
+    def give_up(self) -> None:
+        """Leave out the stretch that is being tried."""
+        if self._run:
+            start, end = self._run
+            steps = range(round(max(remaining(end, start), 0.0) / STEP) + 1)
+            self._given_up += [compose(start, (step * STEP, 0.0, 0.0))[:2] for step in steps]
+        self.interrupt()
+
+    def summary(self) -> str:
+        return self._view.summary(self._trail[-1])
+
+    def update(self, pose: Pose2D, edges: Edges, obstacles: Obstacles) -> bool:
+        """Whether anything is left to do."""
+        if edges is not self._edges or self._frame is None:
+            self._take_edges(pose, edges)
+        if not self._trail or dist(self._trail[-1], pose[:2]) >= STEP / 2:
+            self._trail.append(pose[:2])
+            self.news += bool(self._run and self._view.cover(self._trail[-2], pose[:2]))
+            while len(self._ahead) > 1 and dist(self._ahead[1][0], pose[:2]) <= dist(self._ahead[0][0], pose[:2]):
+                del self._ahead[0]
+        if obstacles is not self._obstacles:
+            self._obstacles = obstacles
+            if self._run:
+                view = self._view
+                view.see_obstacles([*obstacles.points, *self._bumps])
+                if any(view.obstacle_gaps[view.node(place)] < least for place, least in self._ahead[1:]):
+                    self.interrupt()
+        if self.route and abs(remaining(self.route[0], pose)) <= ARRIVED:
+            self.route = self.route[1:]
+        if self._run and not self.route:
+            along, aside, heading = relative(self._run[1], pose)
+            if along >= -ARRIVED and abs(aside) < STEP * 1.5 and abs(heading) < pi / 4:
+                self.interrupt()
+        return self._run is not None or self._plan(pose)
+
+    def _take_edges(self, pose: Pose2D, edges: Edges) -> None:
+        if self._edges.told and not edges.told:
+            self._trail, self._bumps, self._given_up, self._frame = [], [], [], None
+        if self._frame is None:
+            inset = self._edge_room + 0.002
+            self._frame = (inset, inset, 0.0) if edges.told else pose
+        if edges.segments and not edges.told:
+            self._lay_lanes(self._frame, edges.segments[0])
+        self.news += len(edges.segments) > len(self._edges.segments) or _length(edges) > _length(self._edges) + STEP
+        self._edges = edges
+        self.interrupt()
+
+    def _lay_lanes(self, frame: Pose2D, guide: Segment) -> None:
+        """Run the lanes along the first edge found, and again if more of it shows them to be askew."""
+        x1, y1, x2, y2 = guide
+        heading, length = atan2(y2 - y1, x2 - x1), dist((x1, y1), (x2, y2))
+        if not self._guide:
+            # A single touch gives the direction only roughly; tables and starts are mostly set square.
+            for known in (0.0, frame[2]):
+                if abs(off := wrap(4 * (heading - known)) / 4) < SQUARE:
+                    heading -= off
+                    break
+        elif length < self._guide + STEP or abs(wrap(heading - frame[2])) * length < 1.5 * STEP:
+            return
+        self._guide = length
+        self._frame = compose(((x1 + x2) / 2, (y1 + y2) / 2, heading), (0.0, self._edge_room + STEP / 2, 0.0))
+
+    def _plan(self, pose: Pose2D) -> bool:
+        assert self._frame is not None
+        corners = [segment[:2] for segment in self._edges.segments] if self._edges.told else []
+        view = self._view = TableView(self._frame, self._trail, corners, self._swath)
+        view.see_edges(self._edges.segments)
+        view.see_obstacles([*self._obstacles.points, *self._bumps])
+        slack = np.minimum(view.edge_gaps - self._edge_room, view.obstacle_gaps - self._obstacle_room)
+        tight = view.obstacle_gaps < self._obstacle_room - MAP_ERROR / 2
+        here = view.node(pose)
+        costs, parents = flood(slack, tight, view.covered, self._seeds(here, view.way(pose[2]), tight))
+        free = (slack >= 0) & (costs[:, :, 0] < UNREACHED)
+        for place in self._given_up:
+            row, column = view.node(place)
+            free[max(row - 1, 0) : row + 2, column] = False
+        goal = self._search(free, costs) or self._next_lane(free, costs) or self._next_patch(free, costs)
+        if goal is None:
+            return False
+        self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
+        return True
+
+    def _seeds(self, here: Node, way: int, tight: Flags) -> Integers:
+        """Where it is too tight to turn, the base may first go back a few nodes."""
+        (row, column), seeds = here, [(*here, way, 0)]
+        down, right = ((0, -1), (-1, 0), (0, 1), (1, 0))[way]
+        while tight[row, column] and len(seeds) < 5:
+            gap, row, column = self._view.obstacle_gaps[row, column], row + down, column + right
+            if self._view.obstacle_gaps[row, column] < gap or self._view.edge_gaps[row, column] < self._edge_room:
+                break
+            seeds.append((row, column, way, 3 * FORWARD * len(seeds)))
+        return np.array(seeds, np.int64)
+
+    def _search(self, free: Flags, costs: Integers) -> _Goal | None:
+        """With no edge known, head off to the right."""
+        if self._edges.segments or not free[0].any():
+            return None
+        column = int(np.where(free[0], costs[0, :, 3], UNREACHED).argmin())
+        self.doing = "looking for an edge"
+        return _Goal(0, column, column, 3)
+
+    def _next_lane(self, free: Flags, costs: Integers) -> _Goal | None:
+        """The nearer end of a stretch of the lowest lane that is not done."""
+        view, pitch = self._view, 2 * self._swath
+        lanes = (np.arange(view.shape[0]) - view.first_lane) % pitch == 0
+        wanted = free & lanes[:, None] & (sums_round(~view.covered, self._swath - 1, self._swath) >= pitch - 1)
+        goals = [goal for run in runs(wanted, SHORTEST_RUN) for goal in _both_ways(*run)]
+        best = min(goals, key=lambda goal: (goal.row, costs[goal.row, goal.first, goal.way]), default=None)
+        if best:
+            number = (best.row - view.first_lane) // pitch + 1
+            self.doing = f"lane {number}" if number > 0 else "feeling along the first edge"
+        return best
+
+    def _next_patch(self, free: Flags, costs: Integers) -> _Goal | None:
+        """Off the lanes, the stretch that covers the most for its cost."""
+        view, swath = self._view, self._swath
+        owed = view.owed()
+        best, most = None, 0.0
+        for row, first, last in runs(free & (sums_round(owed, swath, swath) >= 2 * swath + 1), SHORTEST_RUN):
+            gain = int(owed[max(row - swath, 0) : row + swath + 1, max(first - swath, 0) : last + swath + 1].sum())
+            for goal in _both_ways(row, first, last) if gain >= LEAST_FILL else ():
+                worth = gain / (costs[row, goal.first, goal.way] + FORWARD * (last - first + 20))
+                if worth > most:
+                    best, most = goal, worth
+        self.doing = "filling in"
+        return best
+
+    def _set_out(self, here: Node, path: list[tuple[int, int, int]], goal: _Goal) -> None:
+        view = self._view
+        steps = [after for before, after in pairwise(path) if before[:2] != after[:2]]
+        legs = [[*leg][-1] for _, leg in groupby(steps, key=lambda state: state[2])]
+        # The last leg onto the lane, and any stretch along it, are left to the leaves that join and follow lanes.
+        if legs and legs[-1][2] == goal.way:
+            legs.pop()
+        if legs and (legs[-1][2] - goal.way) % 2:
+            legs.pop()
+        self.route = [view.pose(*leg) for leg in ([path[0]] if path[0][:2] != here else []) + legs]
+        self.lane = view.pose(0, goal.first, goal.way) if goal.way % 2 else view.lane(goal.row, goal.way)
+        columns = self._stretch(goal)
+        self._run = (view.pose(goal.row, goal.first, goal.way), view.pose(goal.row, columns[-1], goal.way))
+        nodes = [path[0][:2], *(step[:2] for step in steps), *((goal.row, column) for column in columns[1:])]
+        least = self._obstacle_room - MAP_ERROR / 2
+        self._ahead = [(view.pose(*node)[:2], min(least, view.obstacle_gaps[node] - 0.003)) for node in nodes]
+
+    def _stretch(self, goal: _Goal) -> range:
+        """The goal's columns, run on to touch an edge that stands square across its end."""
+        view, step, last = self._view, -1 if goal.way == 2 else 1, goal.last
+        beyond = range(last + step, -1 if step < 0 else view.shape[1], step)[: round(CREEP / STEP)]
+        gaps = view.edge_gaps[goal.row]
+        if len(beyond) > 1 and gaps[last] < self._edge_room + 3 * STEP and gaps[last] - gaps[beyond[1]] > 1.7 * STEP:
+            for column in beyond:
+                if view.obstacle_gaps[goal.row, column] < self._obstacle_room:
+                    break
+                last = column
+        return range(goal.first, last + step, step)
+
+
+def _both_ways(row: int, first: int, last: int) -> tuple[_Goal, _Goal]:
+    return _Goal(row, first, last, 0), _Goal(row, last, first, 2)
+
+
+def _length(edges: Edges) -> float:
+    return sum(dist(segment[:2], segment[2:]) for segment in edges.segments)

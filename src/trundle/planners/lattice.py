@@ -1,0 +1,93 @@
+"""A square lattice for a base that drives along its rows and columns and turns on the spot."""
+
+from heapq import heappop, heappush
+from math import sqrt
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trundle.control.segments import squared_gap
+from trundle.geometry.poses import Floats
+from trundle.jit import kernel
+
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+STEP = 0.02
+FAR = 0.2
+"""Gaps are worked out up to this many metres."""
+UNREACHED = 2**40
+FORWARD, RETRACE, TURN, SQUEEZE, TIGHT_TURN = 10, 1, 50, 60, 800
+"""Costs: a step; more over covered ground; a quarter turn; more for a step, or a turn, too near to something."""
+
+
+@kernel
+def gaps_to(segments: Floats, rows: int, columns: int) -> Floats:
+    """Each node's distance to the nearest segment. Node [r, c] lies at x = c * STEP, y = r * STEP."""
+    gaps = np.full((rows, columns), FAR)
+    for k in range(len(segments)):
+        x1, y1, x2, y2 = segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3]
+        for row in range(max(int((min(y1, y2) - FAR) / STEP), 0), min(int((max(y1, y2) + FAR) / STEP) + 1, rows)):
+            first, end = max(int((min(x1, x2) - FAR) / STEP), 0), min(int((max(x1, x2) + FAR) / STEP) + 1, columns)
+            for column in range(first, end):
+                gaps[row, column] = min(gaps[row, column], sqrt(squared_gap(column * STEP, row * STEP, x1, y1, x2, y2)))
+    return gaps
+
+
+@kernel
+def flood(slack: Floats, tight: Flags, covered: Flags, seeds: Integers) -> tuple[Integers, Integers]:
+    """Dijkstra over [row, column, quarter turns], from rows of those three and a cost. Returns costs and parents.
+
+    A node of negative `slack` may be entered only from one with no more, so a base that is too near can get out.
+    """
+    rows, columns = slack.shape
+    costs, parents = np.full(rows * columns * 4, UNREACHED), np.full(rows * columns * 4, -1)
+    heap = [(0, 0)]
+    heap.pop()
+    for i in range(len(seeds)):
+        state = (seeds[i, 0] * columns + seeds[i, 1]) * 4 + seeds[i, 2]
+        costs[state] = seeds[i, 3]
+        heappush(heap, (seeds[i, 3], state))
+    while heap:
+        cost, state = heappop(heap)
+        if cost > costs[state]:
+            continue
+        way, row, column = state % 4, state // 4 // columns, state // 4 % columns
+        for move in range(3):
+            if move:
+                after, price = state - way + (way + 2 * move - 1) % 4, TURN + TIGHT_TURN * tight[row, column]
+            else:
+                r, c = row + (way == 1) - (way == 3), column + (way == 0) - (way == 2)
+                if not (0 <= r < rows and 0 <= c < columns) or slack[r, c] < min(slack[row, column] - 1e-4, 0.0):
+                    continue
+                after = (r * columns + c) * 4 + way
+                price = FORWARD + RETRACE * covered[r, c] + SQUEEZE * (slack[r, c] < 0)
+            if cost + price < costs[after]:
+                costs[after], parents[after] = cost + price, state
+                heappush(heap, (cost + price, after))
+    return costs.reshape((rows, columns, 4)), parents
+
+
+def path_to(parents: Integers, columns: int, row: int, column: int, way: int) -> list[tuple[int, int, int]]:
+    """The states from a seed to the one given."""
+    state, path = (row * columns + column) * 4 + way, []
+    while state >= 0:
+        path.append((state // 4 // columns, state // 4 % columns, state % 4))
+        state = int(parents[state])
+    return path[::-1]
+
+
+def sums_round(marked: Flags, rows: int, columns: int) -> Integers:
+    """For each node, how many are marked within so many rows and columns of it."""
+    height, width = 2 * rows + 1, 2 * columns + 1
+    totals = np.pad(marked, ((rows + 1, rows), (columns + 1, columns))).cumsum(axis=0).cumsum(axis=1)
+    inside = totals[height:, width:] - totals[:-height, width:] - totals[height:, :-width] + totals[:-height, :-width]
+    return np.asarray(inside, dtype=np.int64)
+
+
+def runs(marked: Flags, least: int) -> list[tuple[int, int, int]]:
+    """The row, and the first and last column, of each unbroken stretch of at least `least` marked nodes."""
+    steps = np.diff(np.pad(marked, ((0, 0), (1, 1))).astype(np.int8), axis=1)
+    (rows, starts), (_, ends) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    found = zip(rows.tolist(), starts.tolist(), ends.tolist(), strict=True)
+    return [(row, start, end - 1) for row, start, end in found if end - start >= least]

@@ -1,0 +1,98 @@
+"""A table as a lattice along its lanes: what is covered, and how near each node is to an edge or an obstacle."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import ceil, dist, pi
+
+import numpy as np
+
+from trundle.geometry.poses import ORIGIN, Floats, Point, Pose2D, compose, relative, transform, wrap
+from trundle.messages.table import Segment
+from trundle.planners.lattice import STEP, Flags, flood, gaps_to
+
+Node = tuple[int, int]
+
+BORDER = 20
+"""Nodes by which the lattice reaches beyond where the robot has been."""
+CORE = 0.05
+"""Metres from an edge or an obstacle within which ground is not owed a visit."""
+
+
+class TableView:
+    """`frame` is the world pose of a node on the first lane. The body covers `swath` nodes each way."""
+
+    def __init__(self, frame: Pose2D, trail: Sequence[Point], corners: Sequence[Point], swath: int) -> None:
+        points = transform(relative(frame, ORIGIN), np.array([*trail, *corners])) / STEP
+        low, high = np.floor(points.min(axis=0)) - BORDER, np.ceil(points.max(axis=0)) + BORDER
+        self.first_lane = -int(low[1])
+        self.frame, self.swath = frame, swath
+        self._origin = compose(frame, (float(low[0]) * STEP, float(low[1]) * STEP, 0.0))
+        self.shape = (int(high[1] - low[1]) + 1, int(high[0] - low[0]) + 1)
+        self.covered: Flags = np.zeros(self.shape, bool)
+        for start, end in pairwise([trail[0], *trail]):
+            self.cover(start, end)
+        self.edge_gaps = self.obstacle_gaps = self._gaps(np.empty((0, 4)))
+
+    def node(self, point: Sequence[float]) -> Node:
+        x, y, _ = relative(self._origin, (point[0], point[1], 0.0))
+        return min(max(round(y / STEP), 0), self.shape[0] - 1), min(max(round(x / STEP), 0), self.shape[1] - 1)
+
+    def way(self, heading: float) -> int:
+        """The nearest number of quarter turns from the lanes' direction."""
+        return round(wrap(heading - self.frame[2]) / (pi / 2)) % 4
+
+    def pose(self, row: float, column: float, way: int = 0) -> Pose2D:
+        return compose(self._origin, (column * STEP, row * STEP, way * pi / 2))
+
+    def lane(self, row: int, way: int) -> Pose2D:
+        """A row as a line, the same however the lattice grows."""
+        return compose(self.frame, (0.0, (row - self.first_lane) * STEP, way * pi / 2))
+
+    def cover(self, start: Point, end: Point) -> bool:
+        """Mark the ground between two places of the base. Returns whether any was new."""
+        steps, new, swath = max(ceil(dist(start, end) / (2 * STEP)), 1), False, self.swath
+        for step in range(1, steps + 1):
+            row, column = self.node([old + (to - old) * step / steps for old, to in zip(start, end, strict=True)])
+            patch = self.covered[max(row - swath, 0) : row + swath + 1, max(column - swath, 0) : column + swath + 1]
+            new = new or not patch.all()
+            patch[:] = True
+        return new
+
+    def see_edges(self, segments: Sequence[Segment]) -> None:
+        self.edge_gaps = self._gaps(np.array(segments).reshape(-1, 4))
+
+    def see_obstacles(self, points: Sequence[Point]) -> None:
+        self.obstacle_gaps = self._gaps(np.tile(np.array(points).reshape(-1, 2), 2))
+
+    def owed(self) -> Flags:
+        """The nodes still to cover, on the table or off it."""
+        return ~self.covered & (self.edge_gaps > CORE) & (self.obstacle_gaps > CORE)
+
+    def summary(self, here: Point) -> str:
+        """The ground covered and the ground left out, in words."""
+        from scipy import ndimage  # slow to import
+
+        regions, _ = ndimage.label(self.edge_gaps > 1.5 * STEP)
+        table = regions == regions[self.node(here)]
+        patches, _ = ndimage.label(self.owed() & table)
+        sizes = np.bincount(patches.ravel())[1:]
+        large = [int(patch) for patch in np.argsort(-sizes, kind="stable") if sizes[patch] >= (2 * self.swath) ** 2]
+        text = f"covered {np.count_nonzero(self.covered) * STEP**2:.2f} m²"
+        if not large:
+            return f"{text}: all but a border of {CORE * 100:.0f} cm along edges and obstacles"
+        places = []
+        for patch in large[:5]:
+            x, y, _ = self.pose(*np.argwhere(patches == patch + 1).mean(axis=0).tolist())
+            places.append(f"{sizes[patch] * (STEP * 100) ** 2:.0f} cm² round {x:.2f}, {y:.2f}")
+        more = f", and {len(large) - 5} smaller patches" if len(large) > 5 else ""
+        return f"{text}; could not reach {'; '.join(places)}{more}"
+
+    def _gaps(self, segments: Floats) -> Floats:
+        return gaps_to(transform(relative(self._origin, ORIGIN), segments), *self.shape)
+
+
+def compile_lattice() -> None:
+    """Do the slow part of planning before the clock starts."""
+    view = TableView(ORIGIN, [(0.0, 0.0)], [], 1)
+    flood(view.edge_gaps, view.covered, view.covered, np.zeros((1, 4), np.int64))
+    view.summary((0.0, 0.0))

@@ -1,0 +1,157 @@
+"""Getting ready to cover a table, and choosing its lanes."""
+
+from collections.abc import Iterable
+from math import dist, pi, tau
+from typing import Literal
+
+import numpy as np
+
+from trundle.body import Body
+from trundle.config.robot import Robot
+from trundle.config.sensors.cliff import CliffSensor
+from trundle.geometry.poses import Point, Pose2D, compose, relative, wrap
+from trundle.messages import GuardState, Pose, Twist
+from trundle.messages.table import Edges, Obstacles, Reckoning
+from trundle.planners.coverage import Coverage, Sizes
+from trundle.planners.table_view import compile_lattice
+from trundle.trees.fields import Output, Port, output, port, progress, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.leaves.manoeuvre import Manoeuvre, Plan
+from trundle.trees.status import Status
+
+SIZE = "The table spans from 0,0 to this point of the world frame."
+LONGEST_SIDE = 3.5
+LASTING = 1e9
+"""The age limit of a topic that is sent only when it changes."""
+STALLED = 30.0
+"""Seconds without new ground, beyond the time to cross the table, after which a stretch is left out."""
+MOST_STALLS = 4
+
+
+class Reckon(Leaf):
+    """Tell the localiser which method to use, and the table's size if it is known."""
+
+    method: Port[Literal["anchored", "paper"]] = port(default="anchored")
+    size: Port[Point | None] = port(default=None, unit="m", doc=SIZE)
+    reckoning: Reckoning = writes("reckoning")
+
+    def problems(self, robot: Robot) -> Iterable[str]:
+        body = Body(robot.body)
+        least = 3 * body.radius(body.start)
+        if self.size and not all(least <= side <= LONGEST_SIDE for side in self.size):
+            yield f"each side of `size` must be from {least:.2f} to {LONGEST_SIDE:g}, in metres"
+
+    def update(self) -> Status:
+        self.reckoning = Reckoning(self.method, self.size)
+        return self.succeed("on a table of " + ("{:g} by {:g} m".format(*self.size) if self.size else "unknown size"))
+
+
+class CalibrateImu(Manoeuvre):
+    """Stand still for the gyro's bias, then spin on the spot for its scale and the compass's offsets."""
+
+    rest: Port[float] = port(default=2.0, unit="s", min=0)
+    turns: Port[int] = port(default=2, min=0, doc="With none, only the bias is found.")
+
+    def _plan(self) -> Plan:
+        self._doing = "standing still"
+        yield from self._wait(self.rest)
+        self._doing = "spinning"
+        start = yaw = self.pose.yaw
+        while self.turns and yaw - start < self.turns * tau - 1.0:
+            if self.guard and self.guard.held:
+                return self.succeed(f"found the gyro's bias, but had no room to spin: {self.guard.reason}")
+            yield Twist(omega=self.robot.limits.turn_rate)
+            yaw += wrap(self.pose.yaw - yaw)
+        if self.turns:
+            yield from self._face(start)
+            yield from self._wait(0.5)
+        return self.succeed("calibrated")
+
+
+class PlanLanes(Leaf):
+    """Keep `lane` and `route` pointing at what is left of the table. Succeed when nothing is, and say what it left."""
+
+    lane: Output[Pose2D] = output(doc="The lane to follow.")
+    route: Output[list[Pose2D]] = output(doc="The legs to drive first, if the way to the lane is not straight.")
+    pose: Pose = reads("pose")
+    edges: Edges = reads("edges", max_age=LASTING)
+    obstacles: Obstacles = reads("obstacles", max_age=LASTING)
+    guard: GuardState | None = reads("guard")
+    coverage: Coverage | None = progress()
+
+    def setup(self, **keywords: object) -> None:
+        compile_lattice()
+        body, cliff = Body(self.robot.body), self.robot.sensors.get("cliff")
+        radius = body.radius(body.start)
+        feelers = max(x for x, _ in cliff.mounts) if isinstance(cliff, CliffSensor) else radius
+        self._sizes = Sizes(float(np.abs(body.outline(body.start)[:, 1]).max()), radius, feelers)
+
+    def initialise(self) -> None:
+        if self.coverage:
+            self.coverage.interrupt()
+
+    def update(self) -> Status:
+        pose = self.pose.pose
+        if self.coverage is None:
+            self.coverage, self._start, self._told = Coverage(self._sizes), pose[:2], self.edges.told
+            self._news, self._news_at, self._bumped_at, self._stalls, self._span = 0, self.now, self.now, 0, 0.0
+        coverage = self.coverage
+        self._span = max(self._span, dist(self._start, pose[:2]))
+        if max(map(abs, np.subtract(pose[:2], self._start))) > 1.4 * LONGEST_SIDE:
+            return self.fail(f"no edge within {self._span:.1f} m of the start; is this a table?")
+        if self._stalled(coverage, pose):
+            return self.fail(f"stuck at {pose[0]:.2f}, {pose[1]:.2f}, having {coverage.summary()}")
+        if not coverage.update(pose, self.edges, self.obstacles):
+            wrong = "; the table is not of the size given" if self._told and not self.edges.told else ""
+            return self.succeed(coverage.summary() + wrong)
+        self.lane, self.route = coverage.lane, coverage.route
+        return self.running(coverage.doing)
+
+    def _stalled(self, coverage: Coverage, pose: Pose2D) -> bool:
+        """Try to get a robot going that is held or gets nowhere. Returns whether that has failed too often."""
+        if self.guard and self.guard.held_for > 0.5 and self.now - self._bumped_at > 1.0:
+            self._bumped_at = self.now
+            coverage.bump(compose(pose, (self._sizes.radius, 0.0, 0.0))[:2])
+        if coverage.news != self._news:
+            self._news, self._news_at, self._stalls = coverage.news, self.now, 0
+        elif self.now - self._news_at > STALLED + 30 * self._span:
+            self._news_at, self._stalls = self.now, self._stalls + 1
+            coverage.give_up()
+        return self._stalls > MOST_STALLS
+
+
+class FixedLanes(Leaf):
+    """The paper's spiral: a lane from the start, and after each edge the next, a `pitch` further to the side."""
+
+    pitch: Port[float] = port(default=0.16, unit="m", min=0.03)
+    size: Port[Point | None] = port(default=None, unit="m", doc=SIZE)
+    met: Port[float] = port(default=0.0, unit="s", doc="When the last edge was met.")
+    lane: Output[Pose2D] = output(doc="The lane to follow.")
+    pose: Pose = reads("pose")
+    count: int = progress(0)
+
+    def update(self) -> Status:
+        pose = self.pose.pose
+        if not self.count:
+            self.count, self.lane, self._met, self._joined = 1, pose, self.met, True
+            room_on_the_right = self.size and relative(pose, (self.size[0] / 2, self.size[1] / 2, 0.0))[1] < 0
+            self._side = -1 if room_on_the_right else 1
+        along_it = abs(wrap(pose[2] - self.lane[2])) < pi / 4
+        self._joined = self._joined or along_it
+        if self.met != self._met:
+            self._met = self.met
+            if self._joined and not along_it:
+                return self.fail(f"a detour from lane {self.count} ran into the edge")
+            following = compose(self.lane, (0.0, self._side * self.pitch, pi))
+            if not self._joined or not self._fits(following):
+                driven = self.count - (not self._joined)
+                return self.succeed(f"drove {driven} lanes {self.pitch:g} m apart; what lies between is not checked")
+            self.count, self.lane, self._side, self._joined = self.count + 1, following, -self._side, False
+        return self.running(f"lane {self.count}")
+
+    def _fits(self, lane: Pose2D) -> bool:
+        if self.size is None:
+            return True
+        body = Body(self.robot.body)
+        offsets = [relative(lane, (x, y, 0.0))[1] for x in (0.0, self.size[0]) for y in (0.0, self.size[1])]
+        return min(max(offsets), -min(offsets)) >= body.radius(body.start)

@@ -1,0 +1,133 @@
+"""What the leaves of a small table robot share: a manoeuvre written as a generator of twists."""
+
+from collections.abc import Callable, Generator
+from math import dist, inf, radians
+
+from trundle.control.lanes import ARRIVED, TURN_GAIN, remaining, steer
+from trundle.geometry.poses import Point, Pose2D, clamp, compose, wrap
+from trundle.messages import GuardState, Odometry, Pose, Twist
+from trundle.messages.table import Lane, Phase, Unseen
+from trundle.trees.fields import Port, drives, port, reads, writes
+from trundle.trees.leaf import Leaf
+from trundle.trees.status import Status
+
+Moves = Generator[Twist, None, None]
+Plan = Generator[Twist, None, Status]
+
+STILL = Twist()
+SPEED = 0.08
+FACING = radians(0.5)
+STEERABLE = 0.35
+"""Radians of heading error that are steered out on the move, and not turned out on the spot."""
+LISTEN = 0.25
+GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
+PATIENCE = 4.0
+
+
+class Manoeuvre(Leaf):
+    """A subclass writes `_plan`. It begins afresh after a halt, and fails if the guard holds it for long."""
+
+    pose: Pose = reads("pose")
+    odom: Odometry = reads("odom")
+    guard: GuardState | None = reads("guard")
+    base: Twist = drives("base")
+
+    def _plan(self) -> Plan:
+        raise NotImplementedError
+
+    def initialise(self) -> None:
+        self._moves, self._doing = self._plan(), ""
+        self._began = self.now
+
+    def update(self) -> Status:
+        if self.guard and min(self.guard.held_for, self.now - self._began) > PATIENCE:
+            return self.fail(f"held by the guard for {PATIENCE:g} s: {self.guard.reason}")
+        try:
+            self.base = next(self._moves)
+        except StopIteration as end:
+            status: Status = end.value
+            return status
+        return self.running(self._doing)
+
+    def _wait(self, seconds: float) -> Moves:
+        until = self.now + seconds - 1e-9
+        while self.now < until:
+            yield STILL
+
+    def _face(self, heading: float, rate: float = inf, within: float = FACING) -> Moves:
+        """Turn on the spot, the short way."""
+        rate = min(rate, self.robot.limits.turn_rate)
+        while abs(error := wrap(heading - self.pose.yaw)) > within or abs(self.odom.omega) > 15 * within:
+            yield Twist(omega=clamp(TURN_GAIN * error, rate))
+
+    def _straight(self, speed: float, limit: float, until: Callable[[], bool] = bool) -> Generator[Twist, None, bool]:
+        """Hold the present heading for at most `limit` metres. Returns whether `until` came first."""
+        line = self.odom.pose
+        while not until():
+            if dist(line[:2], self.odom.pose[:2]) >= limit - min(ARRIVED, limit / 2):
+                return False
+            yield Twist(speed, 0.0, steer(line, self.odom.pose, 0.0))
+        return True
+
+
+class OnLines(Manoeuvre):
+    """A manoeuvre along lines of the world frame. It starts again whenever `_target` changes."""
+
+    speed: Port[float] = port(default=SPEED, unit="m/s", min=0.01)
+    careful: Port[bool] = port(default=True, doc="Steer back to the line, and glance at ground that no sonar has seen.")
+    unseen: Unseen | None = reads("unseen")
+    track: Lane = writes("lane")
+
+    def _target(self) -> object:
+        raise NotImplementedError
+
+    def setup(self, **keywords: object) -> None:
+        self._glanced: dict[int, Point] = {}
+
+    def initialise(self) -> None:
+        super().initialise()
+        self._aim = self._target()
+
+    def update(self) -> Status:
+        if self._target() != self._aim:
+            self.initialise()
+        return super().update()
+
+    def _tell(self, moves: Moves, line: Pose2D, phase: Phase) -> Moves:
+        """The same moves, each published with its purpose."""
+        for twist in moves:
+            self.track = Lane(line, phase)
+            yield twist
+
+    def _turn_to(self, heading: float) -> Moves:
+        if abs(wrap(heading - self.pose.yaw)) > STEERABLE:
+            yield from self._face(heading)
+            yield from self._wait(LISTEN if self.careful else 0.0)
+
+    def _drive_to(self, leg: Pose2D) -> Moves:
+        """Forwards or backwards along the leg's heading, to its point."""
+        yield from self._turn_to(leg[2])
+        while abs(left := remaining(leg, self.pose.pose)) > ARRIVED:
+            if left > 0 and self.careful and self.unseen:
+                yield from self._glance(self.unseen, leg[2], left)
+            omega = steer(leg, self.pose.pose, 6.0 if self.careful else 0.0, backwards=left < 0)
+            yield Twist(self.speed if left > 0 else -self.speed, 0.0, omega)
+
+    def _cross_to(self, lane: Pose2D, offset: float) -> Moves:
+        """Drive square onto a lane that lies `offset` metres to the right of the robot's place, as the lane runs."""
+        x, y, _ = self.pose.pose
+        yield from self._drive_to(compose((x, y, lane[2]), (0.0, -offset, radians(-90 if offset > 0 else 90))))
+
+    def _glance(self, unseen: Unseen, heading: float, left: float) -> Moves:
+        """A narrow cone misses what lies just beside it, so swing it over such ground before driving there."""
+        here, reach = self.pose.pose[:2], min(left + 0.07, 0.16)
+        sides = [
+            side
+            for side, ahead in ((1, unseen.left), (-1, unseen.right))
+            if ahead is not None and ahead < reach and dist(here, self._glanced.get(side, (inf, inf))) > GLANCE_EVERY
+        ]
+        for side in sides:
+            self._glanced[side] = here
+            yield from self._face(heading + side * GLANCE, GLANCE_RATE, within=0.15)
+        if sides:
+            yield from self._face(heading, GLANCE_RATE, within=0.03)
