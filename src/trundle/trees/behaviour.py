@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
-from types import MethodType
+from types import FunctionType, MethodType
 from typing import Any, ClassVar, TypeVar
 
 import py_trees
@@ -23,6 +23,7 @@ from trundle.trees.status import FAILURE, INVALID, RUNNING, SKIPPED, SUCCESS, St
 from trundle.trees.stock import StockBranch, as_stock_status
 
 F = TypeVar("F", bound=Field)
+_Stock = py_trees.behaviour.Behaviour
 
 UNHOSTED_PERIOD = 0.05
 """Seconds that a tick counts for when py_trees itself ticks the root."""
@@ -41,6 +42,10 @@ class Behaviour(py_trees.behaviour.Behaviour):
         super().__init_subclass__(**keywords)
         members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
         cls._fields = {name: value for name, value in members.items() if isinstance(value, Field)}
+        if "_step" not in vars(cls):
+            # CPython tunes each code object to the one class that it sees, so each class gets a copy of its own.
+            step = cls._step
+            cls._step = FunctionType(step.__code__.replace(), step.__globals__, closure=step.__closure__)  # type: ignore[method-assign]
 
     def __init__(self, *values: Any, name: str = "", **ports: Any) -> None:
         # Mistakes are kept and not raised, so that the checker can report them all at once.
@@ -129,6 +134,9 @@ class Behaviour(py_trees.behaviour.Behaviour):
         inner = self._childrens_board(board)
         for branch in self._branches:
             branch._bind(context, inner)
+        # Calls that do nothing would be a tenth of a tick.
+        self._initialises = getattr(self.initialise, "__func__", None) is not _Stock.initialise
+        self._terminates = getattr(self.terminate, "__func__", None) is not _Stock.terminate
         if self._conditions:
             self._step = MethodType(step_with_conditions, self)  # type: ignore[method-assign]
 
@@ -166,7 +174,7 @@ class Behaviour(py_trees.behaviour.Behaviour):
         context = self._context
         for name, slot, max_age, optional in self._inputs:
             if context.clock - slot.stamp <= max_age:
-                setattr(self, name, slot.message)
+                self.__dict__[name] = slot.message
             elif optional:
                 setattr(self, name, None)
             else:
@@ -175,17 +183,20 @@ class Behaviour(py_trees.behaviour.Behaviour):
         self.feedback_message = ""
         if self.status is not RUNNING:
             self.status = RUNNING
-            self.initialise()
+            if self._initialises:
+                self.initialise()
         status = self.update()
         if status is RUNNING:
             if self._requests:
                 context.asking.append(self)
         elif status is SUCCESS or status is FAILURE or status is SKIPPED:
-            for branch in self._branches:
-                if branch.status is RUNNING:
-                    branch._halt()
+            if self._branches:
+                for branch in self._branches:
+                    if branch.status is RUNNING:
+                        branch._halt()
             self.status = INVALID if status is SKIPPED else status
-            self.terminate(self.status)
+            if self._terminates:
+                self.terminate(self.status)
             if self._requests:
                 self._requests.clear()
             if self._progress:
