@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from support import cli
 
 from trundle import InputError
 from trundle.testing import Run, replay, run
@@ -111,3 +112,15 @@ def test_a_new_reference_is_written_only_on_request(mission, result, tmp_path, m
     assert replay(reference, mission=changed)
     assert replay(reference, mission=changed, update=False)
     assert not replay(reference, mission=mission, update=False)
+
+
+def test_an_imported_log_is_no_reference_and_is_never_replaced(tmp_path):
+    lines = (f"FLASER 181 {'2.0 ' * 181}0 0 0 0 0 0 {t} robot {t}" for t in (1.0, 1.2, 1.4))
+    (log := tmp_path / "lab.clf").write_text("\n".join(lines) + "\n")
+    imported = tmp_path / "lab.mcap"
+    assert cli("import", log, "-o", imported).status == 0
+    before = imported.read_bytes()
+    with pytest.raises(AssertionError, match="no decisions"):
+        replay(imported, update=True).assert_identical()
+    assert imported.read_bytes() == before
+    assert len(Run(imported).messages("scan")) == 3

@@ -15,18 +15,23 @@ from trundle.testing.runs import Run
 __tracebackhide__ = True
 
 UPDATE = "TRUNDLE_UPDATE_REFERENCES"
+NO_DECISIONS = "an imported log holds no decisions to compare with"
 
 
 class Replay(host.Replayed, frozen=True, kw_only=True):
     """The fields that `trundle replay --json` prints. It is true if the decisions were identical."""
 
     def __bool__(self) -> bool:
-        return self.identical
+        return bool(self.identical)
 
     def __repr__(self) -> str:
+        if self.identical is None:
+            return f"<Replay: {NO_DECISIONS}>"
         return f"<Replay: {self.first_difference or f'identical for {self.ticks:,} ticks'}>"
 
     def assert_identical(self) -> None:
+        if self.identical is None:
+            raise AssertionError(f"{NO_DECISIONS}\nMake a reference: trundle replay LOG --record reference.mcap")
         if not self.identical:
             cure = f"If that is meant, run the test once with {UPDATE}=1. If it does not matter, name it in `ignore`."
             raise AssertionError(f"{self.first_difference or 'the runs differ'}\n{cure}")
@@ -62,7 +67,7 @@ def replay(
         )
 
     replayed = play()
-    if not replayed.identical and (os.environ.get(UPDATE) == "1" if update is None else update):
+    if replayed.identical is False and (os.environ.get(UPDATE) == "1" if update is None else update):
         with new_file(Path(recording), force=True) as draft:
             play(draft)
             if (new := Run(draft)).status == "fault" and Run(recording).status != "fault":

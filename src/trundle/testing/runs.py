@@ -35,6 +35,8 @@ class Run(History):
         tick = self._recording.decode(self._last["tick"], Tick) if "tick" in self._last else None
         result = self._recording.decode(self._last["result"], Result) if "result" in self._last else None
         ending = result or (tick and tick.ending) or Ending("fault", "the recording ends before the run does")
+        if self._recording.header.imported and tick is None:
+            ending = Ending("stopped", "this is an imported log")
         self.status: str = ending.status
         self.reason, self._traceback = ending.reason, ending.traceback
         self.ticks = tick.index + 1 if tick else 0

@@ -15,8 +15,27 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.conditions import Blocked as Blocked
     from trundle.trees.leaves.conditions import Fresh as Fresh
     from trundle.trees.leaves.conditions import HeldByGuard as HeldByGuard
+    from trundle.trees.leaves.coverage import CalibrateImu as CalibrateImu
+    from trundle.trees.leaves.coverage import FixedLanes as FixedLanes
+    from trundle.trees.leaves.coverage import PlanLanes as PlanLanes
+    from trundle.trees.leaves.coverage import Reckon as Reckon
+    from trundle.trees.leaves.edges import BackFromEdge as BackFromEdge
+    from trundle.trees.leaves.edges import FindEdge as FindEdge
+    from trundle.trees.leaves.edges import MeasureSlip as MeasureSlip
+    from trundle.trees.leaves.edges import OnTable as OnTable
+    from trundle.trees.leaves.edges import SquareUp as SquareUp
+    from trundle.trees.leaves.edges import StopAtEdge as StopAtEdge
     from trundle.trees.leaves.guiding import LeadPatient as LeadPatient
     from trundle.trees.leaves.joints import SweepJoint as SweepJoint
+    from trundle.trees.leaves.lanes import Detour as Detour
+    from trundle.trees.leaves.lanes import DriveLane as DriveLane
+    from trundle.trees.leaves.lanes import FeelRound as FeelRound
+    from trundle.trees.leaves.lanes import LaneClear as LaneClear
+    from trundle.trees.leaves.lanes import OnLane as OnLane
+    from trundle.trees.leaves.lanes import ReturnToSpiral as ReturnToSpiral
+    from trundle.trees.leaves.lanes import RouteClear as RouteClear
+    from trundle.trees.leaves.lanes import TurnTo as TurnTo
+    from trundle.trees.leaves.lanes import UTurn as UTurn
     from trundle.trees.leaves.motion import BackOff as BackOff
     from trundle.trees.leaves.motion import Drive as Drive
     from trundle.trees.leaves.motion import FollowRoute as FollowRoute
@@ -37,8 +56,21 @@ _MODULES = {
     "bedside": ["StopAndRotate"],
     "cleaning": ["CoverFloor", "NobodyNear", "Spray"],
     "conditions": ["Blocked", "Fresh", "HeldByGuard"],
+    "coverage": ["CalibrateImu", "FixedLanes", "PlanLanes", "Reckon"],
+    "edges": ["BackFromEdge", "FindEdge", "MeasureSlip", "OnTable", "SquareUp", "StopAtEdge"],
     "guiding": ["LeadPatient"],
     "joints": ["SweepJoint"],
+    "lanes": [
+        "Detour",
+        "DriveLane",
+        "FeelRound",
+        "LaneClear",
+        "OnLane",
+        "ReturnToSpiral",
+        "RouteClear",
+        "TurnTo",
+        "UTurn",
+    ],
     "motion": ["BackOff", "Drive", "FollowRoute", "Turn"],
     "navigation": ["AvoidObstacle", "CanReach", "GoTo"],
     "pavement": ["FollowPavement"],
