@@ -42,6 +42,7 @@ def examine(
     except InputError as error:
         return Findings(error.problems, [])
     keys = Keys(draft.root, blackboard)
+    keys.lend_fixed_values()
     errors, notes = [*draft.broken, *draft.mistakes, *keys.unfit()], list(draft.elsewhere)
     (notes if models else errors).extend(keys.unwritten())
     setup = None

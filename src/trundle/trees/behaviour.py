@@ -304,7 +304,8 @@ class Behaviour(py_trees.behaviour.Behaviour):
         try:
             return target.format_map(vars(self)) if "{" in target else target
         except KeyError as port:
-            self._mistakes.append((f"the port {port} names a topic or channel", "Give it a fixed value."))
+            if port.args[0] in self._keys or not self._mistakes:
+                self._mistakes.append((f"the port {port} names a topic or channel", "Give it a fixed value."))
             return target
 
     def _problem(self, cause: str, cure: str = "") -> Problem:

@@ -29,6 +29,7 @@ MAX_BEHAVIOURS = 20_000
 def check(root: Stock, robot: Robot, topics: Topics, blackboard: Blackboard) -> list[Problem]:
     """Every problem at once. `topics` are those that the robot provides."""
     keys = Keys(root, blackboard)
+    keys.lend_fixed_values()
     return in_order([*check_against(root, robot, topics), *keys.unwritten(), *keys.unfit()])
 
 

@@ -33,7 +33,7 @@ def as_key(value: Any, port_name: str = "=") -> Key | None:
     """The key that a port's value names, if it names one. `{=}` is the port's own name."""
     if isinstance(value, str) and (written := value.strip()).startswith("{") and written.endswith("}"):
         name = written[1:-1].strip()
-        return Key(port_name if name == "=" else name)
+        return Key(port_name if name == "=" else name) if name else None
     return value if isinstance(value, Key) else None
 
 
@@ -81,9 +81,10 @@ class Port(Field, Generic[T]):
 
     def advice(self) -> str:
         """What to give it, in a user's words."""
-        limits = (("at least", self.low), ("at most", self.high))
+        limits = [("at least", self.low), ("at most", self.high)]
+        limits = [(word, limit) for word, limit in limits if limit is not None and abs(limit) < 1e6]
         words = [_in_words(alternatives(self.kind)[0]), *([f"in {self.unit}"] if self.unit else [])]
-        return f"Give {', '.join(words + [f'{word} {limit:g}' for word, limit in limits if limit is not None])}."
+        return f"Give {', '.join(words + [f'{word} {limit:g}' for word, limit in limits])}."
 
     def accept_stored(self, value: Any) -> Any:
         """As `accept`, for a key's value: scripts and `--set` do not tell 2 from 2.0, "2" or 1 from true."""

@@ -52,6 +52,10 @@ BAD = {
     '<Holding pump="lots"><Idle/></Holding>': "true, false or a number",
     '<Action name="x"/>': "has no ID",
     '<Action ID="nowhere:Leaf"/>': "no module named 'nowhere'",
+    '<Drive distance="{}"/>': "expected a number",
+    '<SetBlackboard output_key="d" value="far"/><Drive distance="{d}"/>': "reads {d}: expected a number",
+    '<SetBlackboard output_key="c" value="0.1"/><FollowWall clearance="{c}"/>': "no room to turn",
+    "<SweepJoint/>": "is missing",
     '<Idle self="1"/>': "self",
 }
 
@@ -68,6 +72,11 @@ def test_every_mistake_is_reported_at_once_with_its_line(tmp_path):
     assert all(one["cure"] and one["file"] == str(path) for one in result.json["errors"])
     refused = cli("run", path, "--fast")
     assert (refused.status, f"{path}:4: " in refused.err, "Traceback" in refused.err) == (2, True, False)
+
+
+def test_a_key_that_changes_is_not_judged_by_its_first_value(tmp_path):
+    path = saved(tmp_path / "t.xml", xml('<Sequence><Script code="c += 0.7"/><FollowWall clearance="{c}"/></Sequence>'))
+    assert cli("check", path, "--set", "c=0.1").status == 0
 
 
 LAUGHS = '<!DOCTYPE r [<!ENTITY a "ha">' + "".join(

@@ -29,14 +29,14 @@ _HINTS = {
 
 
 class Program:
-    """A parsed script. It needs the keys in `reads` to exist, and may make those in `creates`."""
+    """A parsed script. It needs the keys in `reads` to exist, may make those in `creates`, and assigns to `changes`."""
 
     def __init__(self, source: str, is_condition: bool = False) -> None:
         if len(source) > MAX_LENGTH:
             raise ScriptError(f"it is over {MAX_LENGTH:,} characters long")
         parser = _Parser(source)
         self.source, self._statements = source, parser.statements(is_condition)
-        self.reads, self.creates = list(dict.fromkeys(parser.reads)), parser.creates
+        self.reads, self.creates, self.changes = list(dict.fromkeys(parser.reads)), parser.creates, parser.changes
 
     def __call__(self, board: Scope) -> Any:
         """The last statement's value."""
@@ -78,6 +78,7 @@ class _Parser:
         self._place = self._depth = 0
         self.reads: list[str] = []
         self.creates: list[str] = []
+        self.changes: list[str] = []
 
     def statements(self, is_condition: bool) -> list[Evaluate]:
         found, last = [], 0
@@ -127,6 +128,7 @@ class _Parser:
         self._place += 2
         right, update = self._nested(self._assignment), UPDATES.get(sign)
         (self.creates if sign == ":=" else self.reads).append(key)
+        self.changes.append(key)
 
         def assign(board: Scope) -> Any:
             value = right(board)
