@@ -1,6 +1,6 @@
 """Leaving a route to pass what the map lacks, and coming back to it."""
 
-from math import ceil, dist, inf, pi
+from math import atan2, ceil, dist, inf, pi
 
 import numpy as np
 
@@ -22,6 +22,7 @@ BERTH = 0.2
 LONGEST = 6.0
 """Metres of route that a detour may leave out."""
 TURN_GAIN, STOPPING_ANGLE, CRAWL = 2.0, pi / 3, 0.3
+BACKWARDS = 0.6 * pi
 SHUT_FOR, NO_NEARER_FOR = 1.5, 8.0
 """Seconds with no opening, and with no headway, after which a detour is given up."""
 
@@ -82,7 +83,10 @@ class Detour:
         share = max(1 - abs(error) / STOPPING_ANGLE, 0.0) * (1 - (1 - CRAWL) * self._vfh.density)
         shut = direction is None or (share > 0 and self._leaves_the_map(pose))
         self._speed = 0.0 if shut else share * self._pace.speed
-        self._judge(gap, shut or held, dt)
+        bearing = atan2(target[1] - pose[1], target[0] - pose[0])
+        # Where walls close both sides, VFH+ offers only the way back, and would circle there.
+        backwards = direction is not None and abs(wrap(direction - bearing)) > BACKWARDS
+        self._judge(gap, shut or held or backwards, dt)
         return Twist(self._speed, 0.0, clamp(TURN_GAIN * error, top_rate))
 
     def _skip_obstacles(self, within: float) -> None:

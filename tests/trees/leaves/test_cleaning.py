@@ -1,0 +1,100 @@
+"""`room_disinfection` in a small room. Most runs leave the camera out, since looking for faces is slow."""
+
+from math import dist
+
+import numpy as np
+import pytest
+import shapely
+from msgspec.structs import replace
+
+from trundle.control.dosing import Dosing
+from trundle.errors import InputError
+from trundle.messages.base import SECOND
+from trundle.runtime.lockstep import Lockstep
+from trundle.runtime.planning import plan
+from trundle.testing import Run
+
+ROOM = "start = [0.8, 0.8, 0]\nwalls = [[[0, 0], [{0}, 0], [{0}, 2.6], [0, 2.6], [0, 0]]]\n"
+PERSON = "[[obstacles]]\ncentre = [{}, {}]\nradius = 0.2\nheight = 1.7\nperson = true\n"
+
+
+@pytest.fixture
+def disinfect(tmp_path):
+    def disinfect(world, duration=300, camera=False, faults=(), **parameters):
+        (tmp_path / "room.toml").write_text(world)
+        setup = plan(
+            "room_disinfection", world=tmp_path / "room.toml", parameters=parameters, duration=duration, faults=faults
+        )
+        if not camera:
+            sensors = {name: one for name, one in setup.robot.sensors.items() if name != "camera"}
+            setup = replace(setup, robot=replace(setup.robot, sensors=sensors))
+        Lockstep(setup, tmp_path / "run.mcap").run()
+        done = Run(tmp_path / "run.mcap")
+        done.assert_no_collision()
+        return done
+
+    return disinfect
+
+
+def test_the_dose_is_laid_and_the_scores_agree_with_shapely(disinfect):
+    done = disinfect(ROOM.format(3.5), dose=10, speed=0.4)
+    done.assert_ended("success")
+    truths, strips = done.messages("truth"), []
+    for before, truth in zip(truths, truths[1:], strict=False):  # noqa: RUF007
+        if truth.tools["pump"]:
+            ends = [
+                (one.x - side * np.sin(one.yaw), one.y + side * np.cos(one.yaw))
+                for one in (before, truth)
+                for side in (-0.325, 0.325)
+            ]
+            strips.append(shapely.MultiPoint(ends).convex_hull)
+    wetted, reachable = shapely.union_all(strips), shapely.box(0.35, 0.35, 3.15, 2.25).buffer(0.325)
+    volume = sum(truth.tools["pump"] for truth in truths) * 10 / 20
+    assert volume / wetted.area == pytest.approx(10, rel=0.1)
+    assert done.metrics["mean_dose"] == pytest.approx(volume / wetted.area, rel=0.05)
+    assert done.metrics["spray_coverage"] == pytest.approx(wetted.area / reachable.area, abs=0.04)
+    assert 20 - done.messages("spray")[-1].tank == pytest.approx(volume / 1000, rel=0.03)
+    assert done.metrics["lamp_time"] == 0, "the room was not declared empty"
+
+
+def test_the_lamp_goes_off_for_good_when_someone_appears(disinfect):
+    done = disinfect(ROOM.format(6) + PERSON.format(5, 2) + "appears = 3\nvanishes = 5", duration=8, empty=True)
+    assert done.metrics["lamp_time"] > 2.5
+    done.assert_off("lamp", within=0.5, of=3)
+
+
+def test_someone_who_stands_still_keeps_the_lamp_off_and_is_neither_sprayed_nor_hit(disinfect):
+    done = disinfect(ROOM.format(5) + PERSON.format(3.5, 1.3), empty=True, speed=0.4)
+    done.assert_ended("success")
+    spraying = [truth for truth in done.messages("truth") if truth.tools["pump"]]
+    assert min(dist((truth.x, truth.y), (3.5, 1.3)) for truth in spraying) > 1.2
+    assert done.metrics["lamp_time"] == 0
+    assert max(truth.x for truth in done.messages("truth")) > 4.4
+
+
+def test_the_lamp_waits_while_the_camera_is_silent(disinfect):
+    done = disinfect(ROOM.format(4), duration=5, camera=True, faults=["silence:camera@1+3"], empty=True)
+    done.assert_off("lamp", within=1.1, of=1, until=4)
+    lit = [one.stamp / SECOND for one in done.messages("cmd/lamp") if one.on]
+    assert min(lit) < 1 and max(lit) > 4.5
+
+
+def test_an_empty_tank_ends_the_mission(disinfect):
+    done = disinfect(ROOM.format(4), tank=0.002)
+    done.assert_ended("failure", "the tank is empty")
+    assert done.metrics["tank_used"] == pytest.approx(0.002, rel=0.05)
+
+
+@pytest.mark.parametrize(("parameters", "words"), [({"dose": 400}, "only at 0.0385 m/s"), ({"tank": 21}, "holds 20 l")])
+def test_what_the_sprayer_cannot_do_is_refused(parameters, words):
+    with pytest.raises(InputError, match=words):
+        plan("room_disinfection", parameters=parameters)
+
+
+@pytest.mark.parametrize("yaw", [0.0, 0.7, -2.0])
+def test_flow_follows_the_speed_on_dry_floor_and_stops_on_wet(yaw):
+    dosing = Dosing(0.65)
+    poses = [(step * np.cos(yaw), step * np.sin(yaw), yaw) for step in np.arange(0, 3, 0.015)]
+    assert [dosing.dry_rate(pose, 0.3) for pose in poses] == pytest.approx([0.65 * 0.3] * len(poses))
+    assert not any([dosing.dry_rate(pose, 0.3) for pose in poses[::-1]][10:])
+    assert dosing.dry_rate((9.0, 9.0, yaw), 0.0) == 0
