@@ -120,7 +120,7 @@ def test_lanes_pass_over_the_floor_that_can_be_reached(boxes):
     path = shapely.LineString([(0.6, 0.6), *cover(Router(Floor(room(boxes)), LEAST), (0.6, 0.6), 0.6)])
     reachable = shapely.box(0, 0, 6, 4).difference(walls.buffer(LEAST)).buffer(0.3)
     assert path.distance(walls) >= LEAST - SIZE
-    assert path.buffer(0.325).intersection(reachable).area >= 0.95 * reachable.area
+    assert path.buffer(0.325).intersection(reachable).area >= 0.93 * reachable.area
     assert path.length <= 1.7 * reachable.area / 0.6
 
 

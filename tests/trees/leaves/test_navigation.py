@@ -7,6 +7,7 @@ import pytest
 import shapely
 
 from support import cli
+from trundle.config.files import find
 from trundle.errors import InputError
 from trundle.testing import replay, run
 
@@ -105,8 +106,10 @@ def test_a_detour_fails_where_there_is_no_way_round(drive):
 def test_what_cannot_work_is_refused_by_the_checker(drive, tmp_path):
     with pytest.raises(InputError, match="no route to keep clear"):
         drive("Sequence(AvoidObstacle(), Drive(1))", ONE_DOOR)
+    text = find("robot", "cee_imr").read_text()
+    (tmp_path / "robot.toml").write_text(text.replace('[nodes.planner]\nkind = "planner"', ""))
     with pytest.raises(InputError, match="no planner"):
-        drive("GoTo((1, 1))", ONE_DOOR, robot="zumo")
+        drive("GoTo((1, 1))", ONE_DOOR, robot=tmp_path / "robot.toml")
 
 
 def test_a_round_plans_its_ways_when_given_only_stops():

@@ -30,10 +30,10 @@ class Treatment:
         self.floor = known_floor(setup)
         self.room: list[Point] = []
         self._fine = self.floor.resolution / 2
-        strips = ceil(self._tools.swath / self._fine)
-        self._swath = np.column_stack(
-            [np.zeros(strips), ((np.arange(strips) + 0.5) / strips - 0.5) * self._tools.swath]
-        )
+        # Any cell that is touched counts as wet, which would add half a cell to each side.
+        width = max(self._tools.swath - self.floor.resolution, self._fine)
+        strips = ceil(width / self._fine) + 1
+        self._swath = np.column_stack([np.zeros(strips), np.linspace(-width / 2, width / 2, strips)])
         self._samples: list[tuple[float, float, float, float]] = []
 
     def add(self, x: float, y: float, yaw: float, level: float, dt: float) -> None:
@@ -72,14 +72,14 @@ class Treatment:
 
         floor, robot = self.floor, self._setup.robot
         body = Body(robot.body)
-        least = body.radius(body.start) + robot.guard.margin - floor.resolution / 2
+        least = body.radius(body.start) + robot.guard.margin - floor.resolution / 2 - 1e-3
         _, parts = cv2.connectedComponents((floor.clearance >= least).astype(np.uint8))
         visited = parts[self._under(self._steps()[0], np.zeros(2))[:2]]
         drivable = np.isin(parts, np.unique(visited[visited > 0]))
         if self.room:
             drivable &= floor.inside(self.room)
         gaps = cv2.distanceTransform((~drivable).astype(np.uint8), cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-        return np.asarray((gaps * floor.resolution <= self._tools.swath / 2) & (floor.clearance > 0))
+        return np.asarray((gaps * floor.resolution <= self._tools.swath / 2 + 1e-3) & (floor.clearance > 0))
 
     def _steps(self) -> tuple[Floats, Floats]:
         """The poses, close enough together to leave no cell out, and the ml sprayed at each."""
