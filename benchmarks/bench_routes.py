@@ -45,6 +45,10 @@ def measure() -> list[Row]:
     furthest = next(filter(reachable, map(tuple, places[np.argsort(-np.hypot(*(places - START).T))])))
     return [
         row("a 25 m route on a map of 980 × 1477 cells", GOAL),
-        row("the same, with the map's distance field made afresh", GOAL, lambda: Router(Floor(grid), LEAST).route(START, GOAL)),
+        row(
+            "the same, with the map's distance field made afresh",
+            GOAL,
+            lambda: Router(Floor(grid), LEAST).route(START, GOAL),
+        ),
         row("a route to that map's far end", furthest),
     ]

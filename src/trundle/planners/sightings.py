@@ -72,6 +72,10 @@ class Sightings:
         self.obstacles = np.vstack([self._seen, *(point for _, point in self._heard)])
         return True
 
+    def suspect(self, place: Point) -> None:
+        """Take something unseen to be at a place, for as long as an echo is remembered."""
+        self._heard.append((self._trail.readings[-1].stamp, place))
+
     def gaps(self, places: Floats) -> Floats:
         """Each place's distance to the nearest obstacle that the map lacks."""
         return _gaps(places, self.obstacles)

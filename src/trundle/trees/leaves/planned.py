@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from trundle.config.robot import Robot
 from trundle.control.tracking import Pace, Tracker
-from trundle.geometry.poses import Floats, Point
+from trundle.geometry.poses import Floats, Point, advance
 from trundle.messages import Pose, Scan
 from trundle.messages.codec import encode
 from trundle.messages.proximity import Sonar
@@ -141,8 +141,10 @@ class Navigating(Asking, Moving):
         if dist(self.pose.pose[:2], tracker.reference[:2]) > ASTRAY:
             return self._plan_again("the base is off its route")
         if tracker.stuck_for > STALLED:
-            self._hemmed_in, hindrance = True, self._hindrance or "no headway"
-            return self._plan_again(hindrance, wait=ASK_AGAIN)
+            self._hemmed_in = True
+            if self.setbacks and tracker.phase == "driving":
+                self._sightings.suspect(advance(self.pose.pose, self._bulk.guarded, 0.0, 0.0)[:2])
+            return self._plan_again(self._hindrance or "no headway", wait=ASK_AGAIN)
         status = self._follow(tracker, self.pose.pose, inf)
         self.reference = Pose(*tracker.reference, stamp=self.pose.stamp)
         return status
