@@ -5,8 +5,8 @@ from math import dist
 import numpy as np
 import pytest
 import shapely
-
 from support import cli
+
 from trundle.config.files import find
 from trundle.errors import InputError
 from trundle.testing import replay, run
