@@ -4,15 +4,21 @@ from trundle.messages.base import Message
 from trundle.messages.commands import Level, Switch, Twist, WheelSpeeds
 from trundle.messages.images import Image
 from trundle.messages.localisation import Estimate
+from trundle.messages.pavement import Pavement
+from trundle.messages.people import Faces
 from trundle.messages.power import Battery
 from trundle.messages.proximity import Cliff, Sonar
 from trundle.messages.sensors import Imu, Joints, Scan, Wheels
 from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
+from trundle.messages.table import Attitude
+from trundle.messages.vitals import Vitals
 
 __all__ = [
+    "Attitude",
     "Battery",
     "Cliff",
     "Estimate",
+    "Faces",
     "GuardState",
     "Image",
     "Imu",
@@ -20,12 +26,14 @@ __all__ = [
     "Level",
     "Message",
     "Odometry",
+    "Pavement",
     "Pose",
     "Scan",
     "Sonar",
     "Switch",
     "Truth",
     "Twist",
+    "Vitals",
     "WallTrack",
     "WheelSpeeds",
     "Wheels",

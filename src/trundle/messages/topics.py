@@ -3,12 +3,18 @@
 from typing import NamedTuple
 
 from trundle.messages.base import Message
+from trundle.messages.cleaning import Spraying
 from trundle.messages.commands import Twist, WheelSpeeds
+from trundle.messages.pavement import Pavement, SweepTrack
+from trundle.messages.people import Escort, Faces
 from trundle.messages.power import Battery
 from trundle.messages.proximity import Cliff, Sonar
+from trundle.messages.routes import Detouring, Route, RouteRequest
 from trundle.messages.running import Event, Health, Journal, Operator, Tick
 from trundle.messages.sensors import Imu, Joints, Scan, Wheels
 from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
+from trundle.messages.table import Attitude, Lane, Reckoning
+from trundle.messages.vitals import Dwell, Vitals
 
 COMMAND_LIFETIME = 0.25
 """Seconds after which an actuator with no new command makes itself safe."""
@@ -40,6 +46,19 @@ TOPICS = {
     "cliff": Topic(Cliff, "downward sensors"),
     "battery": Topic(Battery, "the battery's level"),
     "reference": Topic(Pose, "where a route follower wants the base", by_leaves=True),
+    "attitude": Topic(Attitude, "the AHRS's estimate"),
+    "faces": Topic(Faces, "faces that a camera sees"),
+    "vitals": Topic(Vitals, "a bed's readings", by_leaves=True),
+    "route_request": Topic(RouteRequest, "a question for the planner", by_leaves=True),
+    "route": Topic(Route, "the planner's answer"),
+    "detour": Topic(Detouring, "the obstacle avoider's log", by_leaves=True),
+    "spray": Topic(Spraying, "the sprayer's log", by_leaves=True),
+    "dwell": Topic(Dwell, "where the robot faces a bed", by_leaves=True),
+    "escort": Topic(Escort, "the guide's log", by_leaves=True),
+    "pavement": Topic(Pavement, "the pavement's edges, from the camera"),
+    "sweep": Topic(SweepTrack, "the pavement follower's log", by_leaves=True),
+    "lane": Topic(Lane, "the lane being driven", by_leaves=True),
+    "reckoning": Topic(Reckoning, "what the leaves tell the table's localiser", by_leaves=True),
     "cmd/base": Topic(Twist, "the base's velocity, after the guard"),
     "cmd/wheels": Topic(WheelSpeeds, "the same, mixed for the wheels"),
     "tick": Topic(Tick, "each tick's decisions"),

@@ -20,6 +20,9 @@ BUILT_IN = {
     "pavement_vision": "trundle.nodes.pavement_vision:PavementVision",
     "face_detector": "trundle.nodes.faces:FaceDetector",
     "bedside_link": "trundle.nodes.bedside:BedsideLink",
+    "table_localiser": "trundle.perception.table_localiser:TableLocaliser",
+    "sonar_map": "trundle.perception.sonar_map:SonarMap",
+    "ahrs": "trundle.perception.attitude:Ahrs",
 }
 BUILT_IN_MESSAGES = {name: f"trundle.messages:{name}" for name in messages.__all__}
 
