@@ -8,13 +8,13 @@ import numpy as np
 from trundle.config.body import Joint
 from trundle.control.width.corridor import STEP
 from trundle.control.width.plan import Plan
-from trundle.geometry.poses import Pose2D, clamp, relative
+from trundle.geometry.poses import Floats, Pose2D, clamp, relative
 
 SIDE_GAIN, TURN_GAIN, SMOOTHING = 0.7, 0.4, 0.5
 SIDE_STEP, TURN_RATE = 0.05, 0.15
 SWERVE = 0.25
 """rad/s at which the steering units can be asked to swing without slowing the robot."""
-SLANT = 0.15
+SLANT = 0.25
 """Metres that a side moves over for each metre on, towards a limit ahead."""
 RESERVE = 0.7
 """The share of the drive's speed that the plan counts on."""
@@ -23,6 +23,8 @@ FORGIVEN = 0.025
 ASKEW = 0.05
 """Radians off course at which the robot begins to slow. At twice this it only turns."""
 SLOWEST = 0.02
+LAGGING = 0.15
+"""Metres of width still to open at which the robot halves its speed, so as to leave less unswept."""
 
 
 class Move(NamedTuple):
@@ -53,8 +55,9 @@ class WidthFollower:
         strokes = np.interp(lefts - rights, self._widths, self._strokes)
 
         soon = np.maximum(to_go - speed / SIDE_GAIN, 0.0)
-        right, left = float((rights - SLANT * soon).max()), float((lefts + SLANT * soon).min())
-        spare = (left - right - min(max(left - right, self._joint.range[0]), self._joint.range[1])) / 2
+        slant = soon * min(SLANT, RESERVE * SIDE_STEP / speed)
+        right, left = self._nearest_first(rights - slant, lefts + slant)
+        spare = max(left - right - self._joint.range[1], 0.0) / 2
         right, left = right + spare, left - spare
         allowed = strokes + RESERVE * soon / speed
         tight = int(allowed.argmin())
@@ -67,7 +70,10 @@ class WidthFollower:
         stroke = np.interp(width - 2 * FORGIVEN, self._widths, self._strokes)
         intruding = np.maximum(rights + width / 2, width / 2 - lefts) - FORGIVEN
         needed = np.maximum(stroke - strokes, intruding / (RESERVE * SIDE_STEP))
-        vx = float((to_go[needed > 0] / needed[needed > 0]).min(initial=speed))
+        late = needed > 0
+        vx = max(float((to_go[late] / needed[late]).min(initial=speed)), SLOWEST) * (not late[to_go < STEP].any())
+        if left - right - width > LAGGING:
+            vx = min(vx, max(speed / 2, SLOWEST))
         vx *= min(max(2 - abs(askew) / ASKEW, 0.0), 1.0)
         vx = min(vx, SLOWEST + 0.5 * (plan.stop.travel - gone))
         vx = vx if vx >= SLOWEST else 0.0
@@ -79,6 +85,17 @@ class WidthFollower:
         self._sides = out_right, out_left = self._within_reach(out_right, out_left, top_rate)
         omega = clamp(vx * plan.bend - TURN_GAIN * askew, TURN_RATE)
         return Move(vx, (out_left - out_right) / 2 - vx * sin(askew), omega, out_left + out_right, left - right)
+
+    def _nearest_first(self, rights: Floats, lefts: Floats) -> tuple[float, float]:
+        """The tightest limits. Where they leave no room for the robot, the nearer one has its way."""
+        narrowest = self._joint.range[0]
+        rights, lefts = np.maximum.accumulate(rights), np.minimum.accumulate(lefts)
+        clash = int(np.count_nonzero(lefts - rights > narrowest - 1e-9))
+        if clash == len(rights):
+            return float(rights[-1]), float(lefts[-1])
+        last = max(clash - 1, 0)
+        right = min(float(rights[clash]), float(lefts[last]) - narrowest)
+        return right, right + narrowest
 
     @staticmethod
     def _within_reach(right: float, left: float, top_rate: float) -> tuple[float, float]:

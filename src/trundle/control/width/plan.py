@@ -11,10 +11,12 @@ from trundle.jit import kernel
 
 PAD = 0.1
 """Metres by which the body counts as longer at each end."""
-SHORT_OF = {"end": 0.25, "narrow": 0.5, "unseen": 0.5, "obstacle": 1.3, "person": 1.3}
+SHORT_OF = {"end": 0.25, "corner": 0.25, "narrow": 0.5, "unseen": 0.5, "obstacle": 1.3, "person": 1.3}
 """Where the nose stops. From 1.3 m the camera still sees the ground at someone's feet."""
 BLUNT = 1.0
 """A pavement that is gone within this many metres of becoming too narrow has ended."""
+BRANCH = 1.5
+"""About the width of a path that leaves to the side."""
 
 
 class Stop(NamedTuple):
@@ -48,7 +50,7 @@ def make_plan(corridor: Corridor, length: float, narrowest: float, margin: float
         widths = corridor.left[ahead] - corridor.right[ahead]
         bounds = limits[at, 2:]
         if ((widths <= 0) & (corridor.beyond[ahead, 0] == VERGE)).any():
-            cause = "end"
+            cause = "corner" if _branches(corridor, BEHIND + at + half) else "end"
         else:
             cause = "obstacle" if SOLID in bounds else "unseen" if OPEN in bounds or BLIND in bounds else "narrow"
         gap = max(min(float(widths.min(initial=inf)), left[at] - right[at]), 0.0)
@@ -63,6 +65,16 @@ def make_plan(corridor: Corridor, length: float, narrowest: float, margin: float
     return Plan((x, y, heading), bend, travel[:count], middle - room / 2, middle + room / 2, stop)
 
 
+def _branches(corridor: Corridor, end: int) -> bool:
+    """Whether a verge gives way, just before the station `end`, to pavement that runs off to the side."""
+    last = slice(max(end - round(2 * BRANCH / STEP), 0), end)
+    for side, offsets in enumerate((-corridor.right[last], corridor.left[last])):
+        opens = (offsets[4:] - offsets[:-4] > BRANCH / 2) & (corridor.beyond[last, side][:-4] == VERGE)
+        if opens.any() and (corridor.beyond[last, side][opens.argmax() :] == OPEN).mean() > 0.5:
+            return True
+    return False
+
+
 @kernel
 def _tightest(curve: Floats, right: Floats, left: Floats, beyond: Floats, half: int) -> Floats:
     """For the body at each station from its own on: the tightest edges along it, in its frame, and what they are."""
@@ -74,9 +86,11 @@ def _tightest(curve: Floats, right: Floats, left: Floats, beyond: Floats, half: 
         for i in range(at - half, at + half + 1):
             off = c * (curve[i, 1] - curve[at, 1]) - s * (curve[i, 0] - curve[at, 0])
             square = cos(curve[i, 2] - curve[at, 2])
-            # The pad is for errors in what was seen. Ground that the tail has left unseen binds nothing.
-            if i < at - half + round(PAD / STEP) + 1 and beyond[i, 0] == BLIND:
-                continue
+            if beyond[i, 0] == BLIND or beyond[i, 1] == BLIND:
+                # These edges are the robot's own sides, not the ground's: they neither curve nor need the pad.
+                if i <= at - half + round(PAD / STEP) and beyond[i, 0] == beyond[i, 1]:
+                    continue
+                off, square = 0.0, 1.0
             if off + square * right[i] > limits[travel, 0]:
                 limits[travel, 0], limits[travel, 2] = off + square * right[i], beyond[i, 0]
             if off + square * left[i] < limits[travel, 1]:

@@ -18,6 +18,8 @@ REACH = 4.0
 """Metres ahead of the camera within which edges and obstacles are trusted."""
 SECTIONS, SECTION_DEPTH = (2.0, 3.0), 0.3
 BETA_LAG = 2.0
+SPECK = 0.004
+"""The share of the image up to which a flat patch inside the pavement is dirt, to be driven over."""
 
 
 class Reader:
@@ -37,7 +39,7 @@ class Reader:
         # Closing takes in the holes on an obstacle, and the extra pixel those beside it.
         closed = cv2.morphologyEx(standing.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
         standing = cv2.dilate(closed, np.ones((3, 3), np.uint8)) > 0
-        mask = self._segmenter.segment(image.pixels, ~standing) & ~standing
+        mask = without_specks(self._segmenter.segment(image.pixels, ~standing)) & ~standing
         self.classes = np.where(standing, np.uint8(OBSTACLE), mask.view(np.uint8))
         self.filled = fill_holes(depth, mask)
         near, far = (section(image, mask, self.filled, abs(distances - at) < SECTION_DEPTH / 2) for at in SECTIONS)
@@ -55,6 +57,17 @@ class Reader:
             self._beta,
             stamp=image.stamp,
         )
+
+
+def without_specks(mask: Mask) -> Mask:
+    """A mask with its cracks closed and its small holes filled."""
+    closed = cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
+    _, pieces, stats, _ = cv2.connectedComponentsWithStats(1 - closed, connectivity=4)
+    paved = stats[:, cv2.CC_STAT_AREA] < SPECK * mask.size
+    # A piece that reaches the side of the image may be the tip of the verge.
+    paved[pieces[:, [0, -1]]] = False
+    paved[0] = True
+    return np.asarray(paved.take(pieces))
 
 
 def ground_runs(image: Image, classes: NDArray[np.uint8], reach: float = REACH) -> Floats:

@@ -103,7 +103,9 @@ def lane(strip: Floats, robot: int, still_to_see: int) -> Floats:
                         continue
                 low, high = max(first, right), min(sample - 1, left)
                 # Of two like gaps, the nearer is taken, so the choice holds once the robot has moved over.
-                score = high - low - 0.1 * abs((low + high) / 2 - HALF)
+                score = -0.1 * abs((low + high) / 2 - HALF)
+                for shared in range(low, high + 1):
+                    score += 1.0 if row[shared] >= 0 else 0.5
                 if high >= low and score > best:
                     best, best_right, best_left = score, first, sample - 1
                 first = sample + 1
@@ -122,6 +124,6 @@ def lane(strip: Floats, robot: int, still_to_see: int) -> Floats:
                 found[station, 2] = SOLID if found[station, 2] == SOLID else BLIND
                 found[station, 3] = SOLID if found[station, 3] == SOLID else BLIND
             # A lane widens by a little at each station, so it cannot leap round an obstacle's corner.
-            spread = round(4 * STEP / CELL)
+            spread = 0 if blind else round(4 * STEP / CELL)
             right, left = max(best_right, right - spread), min(best_left, left + spread)
     return found

@@ -16,8 +16,8 @@ FIT = 8
 PARALLEL, ROUGH, STEEPEST = 0.02, 0.02, 0.7
 SHARPEST = 0.5
 """The most that the way may bend, in radians a metre."""
-TALL, BROADEST = 1.05, 1.3
-"""Whatever stands this high on the pavement, and is no broader than this, may be a person."""
+TALL, JUTTING, BROADEST = 1.05, 0.15, 1.3
+"""Whatever stands this high, this far into the lane, and is no broader than this, may be a person."""
 
 
 class Survey:
@@ -99,9 +99,8 @@ class Survey:
             return inf
         points, (stations, offsets) = points[tall, :2], placed[tall].T
         before = found[np.maximum(stations.astype(int) - FIT, 0)]
-        on_pavement = (
-            (stations > BEHIND + self._body) & (before[:, 0] + STEP < offsets) & (offsets < before[:, 1] - STEP)
-        )
+        on_pavement = (before[:, 0] + JUTTING < offsets) & (offsets < before[:, 1] - JUTTING)
+        on_pavement &= stations > BEHIND + self._body
         if not on_pavement.any():
             return inf
         nearest = np.where(on_pavement, stations, inf).argmin()

@@ -118,6 +118,7 @@ class FollowPavement(Leaf):
             sweep.passing_until = sweep.driven + 2.0
         reason, patience = {
             "end": ("the pavement ends", inf),
+            "corner": ("the pavement turns too sharply to follow", SECOND_LOOK),
             "narrow": (f"the gap ahead is too narrow: {needed}", SECOND_LOOK),
             "unseen": ("too little of the pavement ahead is in view", SECOND_LOOK),
             "obstacle": (f"the gap past an obstacle is too narrow: {needed}", self.patience),
