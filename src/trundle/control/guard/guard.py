@@ -36,7 +36,9 @@ class Verdict(NamedTuple):
 class Guard:
     def __init__(self, robot: Robot, body: Body) -> None:
         self._robot, self._body = robot, body
-        self.surroundings = Surroundings(body.reach + robot.guard.memory)
+        # An echo at the edge of the memory needs lidar points a little further off to explain it.
+        beyond_echoes = 0.3 * any(sensor.message is Sonar for sensor in robot.sensors.values())
+        self.surroundings = Surroundings(body.reach + robot.guard.memory + beyond_echoes)
         self._protective = ProtectiveStop(robot, body, self.surroundings)
         self.cliff = CliffStop(robot.guard.overhang)
         self._velocity = STILL

@@ -8,7 +8,7 @@ from typing import Literal
 from trundle.body import Body
 from trundle.config.robot import Robot
 from trundle.control.width.follower import Move, WidthFollower, gait
-from trundle.control.width.plan import Plan, make_plan
+from trundle.control.width.plan import SHORT_OF, Plan, make_plan
 from trundle.geometry.poses import Pose2D, clamp, relative
 from trundle.messages import GuardState, Joints, Odometry, Twist
 from trundle.messages.pavement import Pavement, SweepTrack
@@ -19,6 +19,8 @@ from trundle.trees.status import Status
 
 SECOND_LOOK = 2.0
 """Seconds for which a reason to give up must last."""
+STUCK = 30.0
+"""Seconds beyond its patience, enough for a whole stroke, after which it gives up whatever the cause."""
 NO_PAVEMENT = "no pavement in view"
 
 
@@ -68,6 +70,7 @@ class FollowPavement(Leaf):
         self._seen: Pavement | None = None
         self._plan: Plan | None = None
         self._pose: Pose2D = self.odom.pose
+        self._doubt = ("", self.now)
 
     def update(self) -> Status:
         sweep, width, dt = self.sweep, self.joints.positions["width"], 1 / self.robot.rate
@@ -84,7 +87,7 @@ class FollowPavement(Leaf):
         if self.pavement is not self._seen:
             self._seen, self._plan = self.pavement, self._look(width)
         if self._plan is None:
-            return self._stand(NO_PAVEMENT, width, SECOND_LOOK)
+            return self._stand(NO_PAVEMENT, width, self._confirmed(NO_PAVEMENT))
         if relative(self._plan.origin, self._pose)[0] >= self._plan.stop.travel - (0.05 if sweep.stood > 1 else 0.0):
             return self._at_stop(self._plan, width)
         return self._go(self._follower.steer(self._plan, self._pose, width, speed, dt), width)
@@ -101,41 +104,53 @@ class FollowPavement(Leaf):
         return make_plan(corridor, self._length, self._joint.range[0], self.margin, sweep.driven > sweep.passing_until)
 
     def _by_beta(self, width: float, speed: float) -> Status:
-        """Yi et al.: every unit steers by β, so each side moves out at v tan β."""
-        if not self.pavement.widths[0]:
-            if self.sweep.driven > 0.1 and self.sweep.stood > SECOND_LOOK and self.pavement.area(paved=True) > 0.05:
+        """Yi et al.: every unit steers by β, so each side moves out at v tan β. Waiting for obstacles is ours."""
+        seen = self.pavement
+        if ((seen.obstacles[:, 0] < SHORT_OF["obstacle"]) & (abs(seen.obstacles[:, 1]) < width / 2)).any():
+            return self._stand("an obstacle is in the way", width, self.sweep.stood > self.patience)
+        if not seen.widths[0]:
+            ended = self.sweep.driven > 0.1 and seen.area(paved=True) > 0.05
+            if ended and self._confirmed("end"):
                 return self.succeed(f"the pavement ends after {self.sweep.driven:.1f} m")
-            return self._stand(NO_PAVEMENT, width, 2 * SECOND_LOOK)
-        rate = clamp(2 * speed * tan(self.pavement.beta), self._joint.top_rate(width))
+            return self._stand(NO_PAVEMENT, width, not ended and self._confirmed(NO_PAVEMENT))
+        rate = clamp(2 * speed * tan(seen.beta), self._joint.top_rate(width))
         return self._go(Move(speed, 0.0, 0.0, rate, width), width)
 
     def _at_stop(self, plan: Plan, width: float) -> Status:
         sweep, (_, cause, gap) = self.sweep, plan.stop
-        needed = f"{gap:.2f} m, where {self._joint.range[0] + self.margin:.2f} m is needed"
-        if cause == "end" and sweep.stood > SECOND_LOOK:
+        certain, tired = self._confirmed(cause), sweep.stood > self.patience
+        if cause == "end" and certain:
             return self.succeed(f"the pavement ends after {sweep.driven:.1f} m")
-        if cause == "person" and sweep.stood > self.patience:
+        if cause == "person" and tired:
             sweep.passing_until = sweep.driven + 2.0
-        reason, patience = {
-            "end": ("the pavement ends", inf),
-            "corner": ("the pavement turns too sharply to follow", SECOND_LOOK),
-            "narrow": (f"the gap ahead is too narrow: {needed}", SECOND_LOOK),
-            "unseen": ("too little of the pavement ahead is in view", SECOND_LOOK),
-            "obstacle": (f"the gap past an obstacle is too narrow: {needed}", self.patience),
-            "person": ("waiting for a pedestrian", inf),
+        needed = f"{gap:.2f} m, where {self._joint.range[0] + self.margin:.2f} m is needed"
+        reason, give_up = {
+            "end": ("the pavement ends", False),
+            "corner": ("the pavement turns too sharply to follow", certain),
+            "narrow": (f"the gap ahead is too narrow: {needed}", certain),
+            "unseen": ("too little of the pavement ahead is in view", certain),
+            "obstacle": (f"the gap past an obstacle is too narrow: {needed}", certain and tired),
+            "person": ("waiting for a pedestrian", False),
         }[cause]
-        return self._stand(reason, width, patience)
+        return self._stand(reason, width, give_up)
 
-    def _stand(self, reason: str, width: float, patience: float) -> Status:
-        if self.sweep.stood > patience:
-            return self.fail(f"stopped after {self.sweep.driven:.1f} m: {reason}")
+    def _confirmed(self, cause: str) -> bool:
+        """Whether the same cause for standing has held for several frames."""
+        if cause != self._doubt[0]:
+            self._doubt = (cause, self.now)
+        return self.now - self._doubt[1] > SECOND_LOOK
+
+    def _stand(self, reason: str, width: float, give_up: bool) -> Status:
+        if give_up or self.sweep.stood > self.patience + STUCK:
+            return self.fail(f"stopped after {max(self.sweep.driven, 0):.1f} m: {reason}")
         self.track = SweepTrack(self.pavement.beta, width, width, 0.0, "", "wait")
         return self.running(reason)
 
     def _go(self, move: Move, width: float) -> Status:
         held = self.guard.reason if self.guard and self.guard.held else ""
-        if self.sweep.stood > self.patience + 60:
-            return self.fail(f"stopped after {self.sweep.driven:.1f} m: {held or 'no headway'}")
+        if self.sweep.stood > self.patience + STUCK:
+            return self._stand(held or "no headway", width, give_up=True)
+        self._doubt = ("", self.now)
         self.base, self.rate = Twist(move.vx, move.vy, move.omega), move.rate
         self.track = SweepTrack(self.pavement.beta, width, move.target, move.vx, gait(move.vy, move.rate), "sweep")
         goal = "" if self.length is None else f" of {self.length:g}"

@@ -1,8 +1,7 @@
 from typing import Literal
 
 from trundle import Behaviour, Holding, Sequence
-from trundle.trees.leaves.pavement import FollowPavement
-from trundle.trees.leaves.reshaping import ReconfigureWidth
+from trundle.trees.leaves import FollowPavement, ReconfigureWidth
 
 ROBOT = "panthera"
 

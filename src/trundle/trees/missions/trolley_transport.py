@@ -1,6 +1,5 @@
 from trundle import Behaviour, Sequence
-from trundle.trees.leaves import Drive
-from trundle.trees.leaves.reshaping import MoveJoint
+from trundle.trees.leaves import Drive, MoveJoint
 
 ROBOT = "wasp_lift"
 WORLD = "gates"
