@@ -24,7 +24,7 @@ MOST_POINTS = 3000
 SAME_ECHO = 0.25
 ACROSS_A_CONE = np.linspace(-1, 1, 5)
 ECHO_LIFETIME = nanoseconds(15.0)
-BREAK = nanoseconds(0.5)
+BREAK, POSE_LAG = nanoseconds(0.5), nanoseconds(0.1)
 
 
 class Sightings:
@@ -63,7 +63,8 @@ class Sightings:
             self._sonar = sonar
             self._listen(sonar, self.returns)
         # A sweep can be placed only if the pose is known all through it.
-        if scan is self._scan or not readings[0].stamp <= scan.stamp - nanoseconds(scan.sweep) <= pose.stamp:
+        began = scan.stamp - nanoseconds(scan.sweep)
+        if scan is self._scan or not readings[0].stamp <= began <= pose.stamp + POSE_LAG:
             return False
         self._scan = scan
         self._look(scan)

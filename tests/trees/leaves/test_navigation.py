@@ -14,7 +14,6 @@ from trundle.testing import replay, run
 HEADER = """
 from trundle import *
 from trundle.trees.leaves import *
-from trundle.trees.leaves.navigation import *
 """
 ROOM = "start = [1, 1, 0]\nwalls = [[[0, 0], [6, 0], [6, 4], [0, 4], [0, 0]]{}]\n"
 TWO_DOORS = ROOM.format(", [[3, 0], [3, 0.5]], [[3, 1.5], [3, 2.7]], [[3, 3.7], [3, 4]]")

@@ -52,6 +52,7 @@ class CoverFloor(Navigating):
     def _wanted(self, start: Point, obstacles: Floats) -> RouteRequest:
         if self.tracker is None:
             return RouteRequest(0, start, spacing=self.spacing, room=self.room or [])
+        self.tracker.keep_up(self.pose.pose)
         ends = np.cumsum(lengths(edges(self._points, closed=False)))
         corner = int(np.searchsorted(ends, ends[-1] * self.tracker.passed / max(self.tracker.length, 1e-9)))
         rest = [self.tracker.ahead(0.0)[:2], *self._points[min(corner + 1, len(ends)) :]]

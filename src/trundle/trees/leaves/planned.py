@@ -31,6 +31,8 @@ ASTRAY = 0.35
 MAX_SETBACKS = 10
 """New plans in a row that may leave as far to go as before."""
 STOPPING = 0.05
+"""Metres from a route's end within which the base must stop."""
+AT_REST = 0.05
 
 
 def watch(leaf: Leaf) -> Sightings:
@@ -91,6 +93,7 @@ class Navigating(Asking, Moving):
         super().initialise()
         self._question = None
         self._driving = False
+        self._stood: Point = (inf, inf)
         self._ask_at, self._blocked_since = self.now, inf
         self._why, self._hemmed_in = "", False
 
@@ -103,8 +106,12 @@ class Navigating(Asking, Moving):
 
     def _plan(self, pace: Pace, patience: float, heading: float | None = None) -> Status:
         """One tick of getting a route. When `_driving` is set, there is one."""
-        if self._question is None and self.now >= self._ask_at:
-            self._ask(self._wanted(self.pose.pose[:2], self._obstacles()))
+        here, before = self.pose.pose[:2], self._stood
+        self._stood = here
+        # A route from where a rolling base was would begin by turning back.
+        rolling = dist(here, before) * self.robot.rate > AT_REST and self.now < self._ask_at + ASK_AGAIN
+        if self._question is None and self.now >= self._ask_at and not rolling:
+            self._ask(self._wanted(here, self._obstacles()))
         if (route := self._heard()) is None:
             return self.running(f"waiting for a way: {self._why}" if self._why else "planning")
         if route.blocked:

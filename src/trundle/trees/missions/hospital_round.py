@@ -3,9 +3,7 @@ from math import dist, pi
 from trundle import Behaviour, Fallback, ReactiveSequence, SequenceWithMemory
 from trundle.errors import InputError
 from trundle.geometry.poses import Point
-from trundle.trees.leaves import FollowRoute
-from trundle.trees.leaves.bedside import StopAndRotate
-from trundle.trees.leaves.navigation import AvoidObstacle, CanReach, GoTo
+from trundle.trees.leaves import AvoidObstacle, CanReach, FollowRoute, GoTo, StopAndRotate
 
 ROBOT = "cee_imr"
 WORLD = "ward"

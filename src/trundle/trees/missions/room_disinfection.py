@@ -1,7 +1,6 @@
 from trundle import Behaviour, Fallback, Holding, Parallel, ReactiveSequence, WhileDoElse
 from trundle.geometry.poses import Point
-from trundle.trees.leaves import Idle
-from trundle.trees.leaves.cleaning import CoverFloor, NobodyNear, Spray
+from trundle.trees.leaves import CoverFloor, Idle, NobodyNear, Spray
 
 ROBOT = "cee_imr"
 WORLD = "ward_empty"
