@@ -9,6 +9,8 @@ from trundle.geometry.poses import ORIGIN, Floats, Point, Pose2D, compose
 from trundle.jit import kernel
 from trundle.messages import Scan
 
+Singles = NDArray[np.float32]
+
 SAME_SURFACE = 0.08
 """Neighbouring ranges within this many metres of each other are taken to lie on one surface."""
 NEIGHBOURHOOD = 0.0235
@@ -17,13 +19,13 @@ NEIGHBOURHOOD = 0.0235
 
 BLANK_SCAN = Scan(np.full(2, np.inf, dtype=np.float32), 0.0, 0.1)
 """Something to compile kernels on."""
+_last: tuple[Scan | None, Singles] = (None, BLANK_SCAN.ranges)
 
 
 def smooth_points(scan: Scan, reach: float, taken_from: Pose2D = ORIGIN) -> Floats:
     """The returns within `reach` of the origin, as rows of x, y. `taken_from` is the base's pose at the scan."""
     x, y, _ = compose(taken_from, scan.mount)
-    neighbours = min(int(NEIGHBOURHOOD / max(abs(scan.angle_step), 1e-6)), 8)
-    return _smooth(_ranges(scan), scan.directions(), x, y, float(taken_from[2]), neighbours, float(reach))
+    return _place(_smoothed(scan), scan.directions(), x, y, float(taken_from[2]), float(reach))
 
 
 def count_in_box(scan: Scan, centre: Point, half_length: float, half_width: float) -> int:
@@ -32,36 +34,53 @@ def count_in_box(scan: Scan, centre: Point, half_length: float, half_width: floa
     return _count_in_box(_ranges(scan), scan.directions(), float(x), float(y), float(half_length), float(half_width))
 
 
-def _ranges(scan: Scan) -> NDArray[np.float32]:
+def _ranges(scan: Scan) -> Singles:
     return np.ascontiguousarray(scan.ranges, dtype=np.float32)
 
 
+def _smoothed(scan: Scan) -> Singles:
+    """The guard and a leaf ask for the same scan in turn, so the last answer is kept."""
+    global _last
+    if (last := _last)[0] is not scan:
+        neighbours = min(int(NEIGHBOURHOOD / max(abs(scan.angle_step), 1e-6)), 8)
+        last = _last = scan, _smooth(_ranges(scan), neighbours)
+    return last[1]
+
+
 @kernel
-def _smooth(
-    ranges: NDArray[np.float32], directions: Floats, x: float, y: float, yaw: float, neighbours: int, reach: float
-) -> Floats:
+def _smooth(ranges: Singles, neighbours: int) -> Singles:
+    """The loops are free of branches, so that they run on several beams at once."""
+    one, zero = np.float32(1), np.float32(0)
+    totals, counts = ranges.copy(), np.ones(len(ranges), np.float32)
+    for shift in range(1, min(neighbours, len(ranges) - 1) + 1):
+        for own, other in ((0, shift), (shift, 0)):
+            mine, theirs, total, count = ranges[own:], ranges[other:], totals[own:], counts[own:]
+            for i in range(len(ranges) - shift):
+                alike = abs(theirs[i] - mine[i]) <= np.float32(SAME_SURFACE)
+                total[i] += theirs[i] if alike else zero
+                count[i] += one if alike else zero
+    for i in range(len(ranges)):
+        totals[i] = totals[i] / counts[i] if ranges[i] > 0 else zero
+    return totals
+
+
+@kernel
+def _place(ranges: Singles, directions: Floats, x: float, y: float, yaw: float, reach: float) -> Floats:
     points = np.empty((len(ranges), 2))
     count, furthest, c, s = 0, reach + hypot(x, y), cos(yaw), sin(yaw)
     for i in range(len(ranges)):
-        if not 0.0 < ranges[i] <= furthest:
-            continue
-        total, taken = 0.0, 0
-        for other in ranges[max(i - neighbours, 0) : i + neighbours + 1]:
-            if abs(other - ranges[i]) <= SAME_SURFACE:
-                total += other
-                taken += 1
-        mean = total / taken
-        dx, dy = directions[i, 0] * mean, directions[i, 1] * mean
-        px, py = x + c * dx - s * dy, y + s * dx + c * dy
-        if px * px + py * py <= reach * reach:
-            points[count, 0], points[count, 1] = px, py
-            count += 1
+        if 0.0 < ranges[i] <= furthest:
+            dx, dy = directions[i, 0] * ranges[i], directions[i, 1] * ranges[i]
+            px, py = x + c * dx - s * dy, y + s * dx + c * dy
+            if px * px + py * py <= reach * reach:
+                points[count, 0], points[count, 1] = px, py
+                count += 1
     return points[:count]
 
 
 @kernel
 def _count_in_box(
-    ranges: NDArray[np.float32], directions: Floats, x: float, y: float, half_length: float, half_width: float
+    ranges: Singles, directions: Floats, x: float, y: float, half_length: float, half_width: float
 ) -> int:
     count = 0
     for i in range(len(ranges)):

@@ -26,21 +26,23 @@ def compose(frame: Pose2D, local: Pose2D) -> Pose2D:
     """A pose given in `frame`, expressed in the frame's parent."""
     c, s = cos(frame[2]), sin(frame[2])
     x, y, yaw = local
-    return frame[0] + c * x - s * y, frame[1] + s * x + c * y, wrap(frame[2] + yaw)
+    return frame[0] + c * x - s * y, frame[1] + s * x + c * y, (frame[2] + yaw + pi) % tau - pi
 
 
 def relative(frame: Pose2D, pose: Pose2D) -> Pose2D:
     """`pose` as seen from `frame`: the inverse of `compose`."""
     c, s = cos(frame[2]), sin(frame[2])
     x, y = pose[0] - frame[0], pose[1] - frame[1]
-    return c * x + s * y, c * y - s * x, wrap(pose[2] - frame[2])
+    return c * x + s * y, c * y - s * x, (pose[2] - frame[2] + pi) % tau - pi
 
 
 def advance(pose: Pose2D, forward: float, left: float, turn: float) -> Pose2D:
     """Where a constant twist leads, given as its three rates times its duration."""
     half = turn / 2
     chord = sin(half) / half if abs(half) > 1e-9 else 1.0
-    return compose((pose[0], pose[1], pose[2] + half), (forward * chord, left * chord, half))
+    x, y, yaw = pose
+    c, s = chord * cos(yaw + half), chord * sin(yaw + half)
+    return x + c * forward - s * left, y + s * forward + c * left, (yaw + turn + pi) % tau - pi
 
 
 def transform(frame: Pose2D, points: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Messages to and from msgpack. An array travels as a map of `dtype`, `shape` and `data`."""
 
-from functools import cache
-from typing import Any, TypeVar, cast, get_origin
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -32,11 +33,11 @@ def _to_array(value: Any) -> Any:
     if dtype.kind not in "biuf":
         raise ValueError(f"an array cannot hold {dtype}")
     # The copy is aligned and writable, so a kernel sees one array type and is compiled once.
-    return np.frombuffer(value["data"], dtype).reshape(value["shape"]).astype(dtype.newbyteorder("="))
+    return np.frombuffer(value["data"], dtype).reshape(value["shape"]).astype(dtype.type)
 
 
 def _from_plain(kind: Any, value: Any) -> Any:
-    if (get_origin(kind) or kind) is not np.ndarray:
+    if getattr(kind, "__origin__", kind) is not np.ndarray:
         raise NotImplementedError(f"a message cannot hold a {kind}")
     return _to_array(value)
 
@@ -44,9 +45,7 @@ def _from_plain(kind: Any, value: Any) -> Any:
 encode = msgspec.msgpack.Encoder(enc_hook=_to_plain).encode
 
 
-@cache
-def _decoder(kind: Any) -> msgspec.msgpack.Decoder[Any]:
-    return msgspec.msgpack.Decoder(kind, dec_hook=_from_plain)
+_decoder: Callable[[Any], msgspec.msgpack.Decoder[Any]] = cache(partial(msgspec.msgpack.Decoder, dec_hook=_from_plain))
 
 
 def decode(payload: bytes, kind: type[T], limit: int = MAX_PAYLOAD) -> T:
@@ -54,7 +53,7 @@ def decode(payload: bytes, kind: type[T], limit: int = MAX_PAYLOAD) -> T:
     if len(payload) > limit:
         raise MalformedError(f"{len(payload)} bytes is over the limit of {limit}")
     try:
-        value: T = _decoder(cast(Any, kind)).decode(payload)
+        value: T = _decoder(kind).decode(payload)
     except (msgspec.DecodeError, RecursionError, LookupError, ValueError, SyntaxError) as error:
         raise MalformedError(str(error)) from None
     return value

@@ -26,6 +26,8 @@ class Odometry(Pose, frozen=True):
 
     def at(self, stamp: int) -> Pose2D:
         """The pose a moment earlier or later, such as when a scan was taken."""
+        if stamp == self.stamp:
+            return self.x, self.y, self.yaw
         dt = (stamp - self.stamp) / SECOND
         return advance((self.x, self.y, self.yaw), self.vx * dt, self.vy * dt, self.omega * dt)
 

@@ -42,9 +42,8 @@ class Hosted:
             if topic == "tick":
                 message, ticked = replace(message, duration=duration), True
             outputs.append((topic, pack(topic, message, now)))
-        return [] if self._silences and self.silenced(now) else outputs, Journal(
-            consumed, outputs, stamp=now
-        ) if ticked else None
+        journal = Journal(consumed, outputs, stamp=now) if ticked else None
+        return [] if self._silences and self.silenced(now) else outputs, journal
 
     def silenced(self, now: int) -> bool:
         """Whether an injected fault has cut the node off, so that it lives on unheard."""
@@ -58,8 +57,9 @@ class Hosted:
 
     def _decode(self, frames: Iterable[tuple[str, bytes]]) -> tuple[dict[str, list[Any]], Frames]:
         inbox: dict[str, list[Any]] = {}
-        payloads: dict[str, list[bytes]] = {}
-        for topic, payload in frames:
+        consumed: Frames = []
+        for frame in frames:
+            topic, payload = frame
             try:
                 message = decode(payload, self.node.reads[topic])
             except (MalformedError, KeyError):
@@ -68,12 +68,15 @@ class Hosted:
             if (step := message.seq - self._seqs.get(topic, message.seq)) > 1:
                 self.missed += step - 1
             self._seqs[topic] = message.seq
-            if topic in inbox and topic not in self._latest_only:
-                inbox[topic].append(message)
-                payloads[topic].append(payload)
+            if topic not in inbox:
+                inbox[topic] = [message]
+            elif topic in self._latest_only:
+                inbox[topic] = [message]
+                consumed = [earlier for earlier in consumed if earlier[0] != topic]
             else:
-                inbox[topic], payloads[topic] = [message], [payload]
-        return inbox, [(topic, payload) for topic, some in payloads.items() for payload in some]
+                inbox[topic].append(message)
+            consumed.append(frame)
+        return inbox, consumed
 
 
 def crash_of(name: str, error: BaseException) -> Ending:

@@ -34,7 +34,7 @@ class Feed:
             reading = self._model.measure(state.rewound(before, time), max(nanoseconds(time), 1))
             if not (spec.dropout and self._model.random.random() < spec.dropout):
                 self._on_the_way.append((time + spec.delay, reading))
-        active = {fault.kind for fault in self._faults if fault.active(state.time)}
+        active = {fault.kind for fault in self._faults if fault.active(state.time)} if self._faults else ()
         due = state.time + 1e-9 - (BACKLOG if "delay" in active else 0.0)
         while self._on_the_way and self._on_the_way[0][0] <= due:
             _, reading = self._on_the_way.popleft()

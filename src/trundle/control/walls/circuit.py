@@ -1,6 +1,6 @@
 """How far round the wall the robot has got, and whether it is getting anywhere."""
 
-from math import cos, hypot, radians, sin
+from math import cos, dist, radians, sin
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Circuit:
         self._pose = ORIGIN
         self._turned = 0.0
         self._crumbs = np.empty((0, 4))
-        self._retraced = 0
+        self._next_crumb, self._retraced = 0.0, 0
         self._moved_from: tuple[Pose2D, float] | None = None
 
     def resume(self, pose: Pose2D) -> None:
@@ -43,16 +43,15 @@ class Circuit:
             # The line is drawn square to the wall, so it waits until the robot has turned to follow it.
             if steering.vx > 0.02 and abs(steering.omega) < 0.3:
                 self._start, self._turned = pose, 0.0
-        elif steering.phase != "reach" or forward > 0:
+        elif abs(self._turned) > FULL_TURN - NEARLY and (steering.phase != "reach" or forward > 0):
             (before, _, _), (after, aside, _) = relative(self._start, self._pose), relative(self._start, pose)
-            crossed = before < 0 <= after and abs(aside) < START_LINE
-            self.closed = crossed and abs(self._turned) > FULL_TURN - NEARLY
+            self.closed = before < 0 <= after and abs(aside) < START_LINE
         self._pose = pose
         self._watch_for_stall(time, pose)
         self._watch_for_circles(pose)
 
     def _watch_for_stall(self, time: float, pose: Pose2D) -> None:
-        if self._moved_from is None or hypot(*relative(self._moved_from[0], pose)[:2]) > STALL_DISTANCE:
+        if self._moved_from is None or dist(self._moved_from[0][:2], pose[:2]) > STALL_DISTANCE:
             self._moved_from = (pose, time)
         elif time - self._moved_from[1] > STALL_TIME:
             self.trouble = f"no way on for {STALL_TIME:g} s"
@@ -60,8 +59,9 @@ class Circuit:
     def _watch_for_circles(self, pose: Pose2D) -> None:
         """A loop that misses the start, round a pillar or inside a bay, would go on for ever."""
         crumbs = self._crumbs
-        if len(crumbs) and self.driven < crumbs[-1, 3] + CRUMB_SPACING:
+        if self.driven < self._next_crumb:
             return
+        self._next_crumb = self.driven + CRUMB_SPACING
         x, y, yaw = pose
         same_place = np.hypot(crumbs[:, 0] - x, crumbs[:, 1] - y) < RETRACED
         same_way = np.cos(crumbs[:, 2]) * cos(yaw) + np.sin(crumbs[:, 2]) * sin(yaw) > 0.7

@@ -11,7 +11,7 @@ import numpy as np
 
 from trundle.control.walls.corners import CornerReach, is_square_corner
 from trundle.control.walls.gaps import Gaps
-from trundle.control.walls.view import SIGHT, Steering, View, Wall, front_range, nearest, offset_from, polar
+from trundle.control.walls.view import FAR, SIGHT, Steering, View, Wall, front_range, nearest, offset_from, polar
 from trundle.geometry.poses import Floats, Point, clamp, compose, relative, wrap
 from trundle.jit import kernel
 from trundle.messages import Odometry, Scan
@@ -57,7 +57,7 @@ class HolonomicFollower:
     def steer(self, view: View) -> Steering | None:
         """The next velocity, or None when the wall is lost."""
         clearance, yaw = self._wall.clearance, view.pose[2]
-        real = view.points(max(SIGHT, self._gaps.reach))
+        real = view.points(max(FAR, self._gaps.reach))
         points = self._gaps.bridge(real, view.pose)
         rays = polar(points)
         if self._normal is None:

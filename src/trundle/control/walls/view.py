@@ -14,8 +14,8 @@ from trundle.messages.base import SECOND
 SIGHT = 2.5
 """Metres beyond which a wall counts as lost."""
 FRONT_WINDOW = radians(5)
-FAR = 10.0
-"""The front range that is logged when nothing is nearer."""
+FAR = 3.0
+"""Metres at which the front range is capped."""
 
 
 class Wall(NamedTuple):

@@ -62,15 +62,17 @@ class WallFollowing(Score):
         if isinstance(message, WallTrack):
             self._track = message
         elif (track := self._track) and message.stamp - track.stamp <= FOLLOWING:
-            distance = self._distance(message.x, message.y)
             offset = track.clearance if track.side == "left" else -track.clearance
-            self._rows.extend((*message.pose, offset, any(message.tools.values()), message.stamp / SECOND))
-            self._rows.extend((track.clearance - distance, track.e_s, track.phase != "reach"))
+            tool_on, time = any(message.tools.values()), message.stamp / SECOND
+            self._rows.extend(
+                (*message.pose, offset, tool_on, time, track.clearance, track.e_s, track.phase != "reach")
+            )
 
     def metrics(self) -> dict[str, float]:
         if not self._rows:
             return {}
         rows = np.array(self._rows).reshape(-1, 9)
+        rows[:, 6] -= [self._distance(x, y) for x, y in rows[:, :2].tolist()]
         time, error, sensed, _ = rows[rows[:, 8] > 0, 5:].T if rows[:, 8].any() else rows[:, 5:].T
         metrics = {
             "wall_error_rms": np.sqrt(np.mean(error**2)),
