@@ -96,15 +96,12 @@ def test_any_robot_can_turn_and_dwell_where_there_is_no_bed(tmp_path):
 
 
 def test_the_ward_gets_a_table_a_sheet_and_a_plot(tmp_path):
-    from trundle.recording.reader import Recording
-    from trundle.viewer.plots.ward_sheet import draw_sheet
-
     visit(tmp_path, world="beds.1.patient.silent = true")
     assert cli("export", tmp_path / "run.mcap", "--topic", "vitals", "-o", tmp_path / "ward.csv").status == 0
     two, one = csv.DictReader((tmp_path / "ward.csv").read_text().splitlines())
     assert (two["bed"], float(two["pulse"])) == ("2", pytest.approx(74, abs=1))
     assert (one["bed"], one["status"], one["pulse"], one["spo2"]) == ("1", "missing", "", "")
-    assert draw_sheet(Recording(tmp_path / "run.mcap"), tmp_path / "ward.svg") == 5
+    assert cli("export", tmp_path / "run.mcap", "--topic", "vitals", "-o", tmp_path / "ward.svg").status == 0
     sheet = (tmp_path / "ward.svg").read_text()
     assert all(words in sheet for words in ("74 bpm", "MISSING", "NOT VISITED", "simulation", "Not a medical"))
     assert cli("plot", tmp_path / "run.mcap", "-o", tmp_path / "plot.png").status == 0
