@@ -46,17 +46,20 @@ def draw_sheet(recording: Recording, path: Path) -> int:
     columns, bands = min(len(visits), COLUMNS), ceil(len(visits) / COLUMNS)
     figure = Figure(figsize=(max(2.6 * columns, 7) + 0.8, 5.2 * bands + 0.8), layout="constrained")
     grid = figure.add_gridspec(3 * bands, columns, height_ratios=(1.2, 2, 1) * bands)
+    began = recording.header.began + recording.header.utc_offset * SECOND  # by the ward's clock, not the reader's
     pictures = []
     for index, (name, visit) in enumerate(visits):
         text, heat, wave = (figure.add_subplot(grid[index // COLUMNS * 3 + row, index % COLUMNS]) for row in range(3))
-        _write(text, name, visit.row, recording.header.began)
+        _write(text, name, visit.row, began)
         heat.axis("off")
         if visit.frame:
             pictures.append(heat.imshow(visit.frame.celsius, "inferno", vmin=SCALE[0], vmax=SCALE[1]))
         _trace(wave, visit.wave)
     if pictures:
-        figure.colorbar(pictures[0], ax=figure.axes, label="apparent temperature (°C)", shrink=0.5 / bands, panchor=False)
-    day = time.strftime("%Y-%m-%d", time.localtime(recording.header.began / SECOND))
+        figure.colorbar(
+            pictures[0], ax=figure.axes, label="apparent temperature (°C)", shrink=0.5 / bands, panchor=False
+        )
+    day = time.strftime("%Y-%m-%d", time.gmtime(began / SECOND))
     title = f"Vital signs: {recording.header.setup.world.name}, {day}{' (simulation)' * found.simulated}"
     figure.suptitle(title, parse_math=False, fontsize="x-large")
     figure.supxlabel("Not a medical measurement. Apparent temperature reads degrees below the skin.", fontsize="medium")
@@ -89,7 +92,7 @@ def _write(axes: Axes, name: str, row: Vitals | None, began: int) -> None:
     if row:
         lines = [row.status.upper()] if row.pulse is None else [f"{row.pulse:.0f} bpm", f"SpO₂ {row.spo2:.0f}%"]
         lines += [] if row.temperature is None else [f"{row.temperature:.1f} °C from {row.range:.1f} m"]
-        clock = time.strftime("%H:%M:%S", time.localtime((began + row.stamp) / SECOND))
+        clock = time.strftime("%H:%M:%S", time.gmtime((began + row.stamp) / SECOND))
         small = "\n".join([f"{clock}, {row.samples} samples", *textwrap.wrap(row.note, 34)])
     colour = "black" if row and row.status == "ok" else "firebrick"
     axes.text(0.5, 1, "\n".join(lines), ha="center", va="top", fontsize="large", color=colour, parse_math=False)
