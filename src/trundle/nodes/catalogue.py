@@ -23,6 +23,8 @@ BUILT_IN = {
     "table_localiser": "trundle.perception.table_localiser:TableLocaliser",
     "sonar_map": "trundle.perception.sonar_map:SonarMap",
     "ahrs": "trundle.perception.attitude:Ahrs",
+    "fine_localiser": "trundle.perception.localisation.fine:FineLocaliser",
+    "shape_planner": "trundle.nodes.shape_planner:ShapePlanner",
 }
 BUILT_IN_MESSAGES = {name: f"trundle.messages:{name}" for name in messages.__all__}
 
