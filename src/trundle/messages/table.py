@@ -43,7 +43,7 @@ class Obstacles(Message, frozen=True):
 
 
 class Unseen(Message, frozen=True):
-    """Metres ahead, on each side, to ground in the body's way that no sonar has seen or will see; None if none."""
+    """Metres ahead, on each side, to doubtful ground in the body's way that the sonars will miss; None if none."""
 
     left: float | None = None
     right: float | None = None

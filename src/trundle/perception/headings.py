@@ -9,8 +9,9 @@ from trundle.geometry.poses import wrap
 from trundle.messages import Imu
 from trundle.perception.ahrs import NO_FIELD, Madgwick, attitude_at_rest, yaw_of
 from trundle.perception.calibration import SpinCalibration, calibrate_spin
-from trundle.perception.slip_filter import BIAS, GYRO, YAW, SlipFilter
+from trundle.perception.slip_filter import BIAS, GYRO, START_YAW, YAW, SlipFilter
 
+SINCE_START = {YAW: 1.0, START_YAW: -1.0}
 MAX_SAMPLES = 10_000
 SCALE_NOISE = 0.0004
 WINDOW = 25
@@ -43,15 +44,19 @@ class WaryCompass:
                 self._calibrate(self._spin)
                 self._spin = None
             else:
-                self._spin.append((rate, dt, float(self._belief.state[YAW]), field))
+                self._spin.append((rate, dt, self._heading(), field))
                 if len(self._spin) > MAX_SAMPLES:
                     del self._spin[: MAX_SAMPLES // 2]
         elif self._calibration:
-            self._sum += (field - self._calibration.iron) * rect(1.0, self._belief.state[YAW]) / self._calibration.field
+            self._sum += (field - self._calibration.iron) * rect(1.0, self._heading()) / self._calibration.field
             self._count += 1
             if self._count == WINDOW:
                 self._correct(self._sum / WINDOW)
                 self._sum, self._count = 0j, 0
+
+    def _heading(self) -> float:
+        """The compass was set by the start's yaw, so it shares that yaw's error."""
+        return float(self._belief.state[YAW] - self._belief.state[START_YAW])
 
     def _calibrate(self, samples: list[tuple[float, float, float, complex]]) -> None:
         if not samples:
@@ -66,13 +71,13 @@ class WaryCompass:
     def _correct(self, agreement: complex) -> None:
         """`agreement` is the field read over the field expected."""
         surprise = -phase(agreement)
-        allowed = hypot(DISTURBED, 3 * self._belief.spread({YAW: 1.0}))
+        allowed = hypot(DISTURBED, 3 * self._belief.spread(SINCE_START))
         if abs(surprise) > allowed or abs(abs(agreement) - 1) > STRENGTH_TOLERANCE:
             self._sulking = SULK
         elif self._sulking:
             self._sulking -= 1
         else:
-            self._belief.correct({YAW: 1.0}, surprise, COMPASS_NOISE)
+            self._belief.correct(SINCE_START, surprise, COMPASS_NOISE)
 
 
 class MadgwickHeading:

@@ -8,11 +8,11 @@ import numpy as np
 from trundle.geometry.poses import Floats, Pose2D
 from trundle.jit import kernel
 
-X, Y, YAW, SPEED, SAG, BIAS, GYRO, SHIFT_AHEAD, SHIFT_LEFT, CORE = range(10)
-"""The state: the pose; true over commanded speed, and its change a second; the gyro's bias and scale; and the
-metres that a radian of turning shifts the base. Edges add theirs from `CORE` on."""
+X, Y, YAW, SPEED, SAG, BIAS, GYRO, SHIFT_AHEAD, SHIFT_LEFT, START_YAW, CORE = range(11)
+"""The state: the pose; true over commanded speed, and its change a second; the gyro's bias and scale; the metres
+that a radian of turning shifts the base; and the error of the start's yaw. Edges add theirs from `CORE` on."""
 
-PRIOR = (0.002, 0.002, 0.0, 0.1, 0.015 / 60, radians(2), 0.01, 0.002, 0.002)
+PRIOR = (0.002, 0.002, 0.0, 0.0, 0.015 / 60, radians(2), 0.01, 0.002, 0.002, 0.0)
 TURN_SCATTER = 0.001
 TRAVEL_SCATTER = 0.001
 GYRO_NOISE = radians(0.1)
@@ -48,9 +48,9 @@ class SlipFilter:
         """Take in one measurement: `surprise` is what was measured less what was predicted."""
         _correct(self.state, self.covariance, self._row(slopes), surprise, noise)
 
-    def doubt(self, index: int, spread: float) -> None:
-        """Add to one state's uncertainty."""
-        self.covariance[index, index] += spread**2
+    def doubt(self, spread: float, *states: int) -> None:
+        """Allow for one more error, which these states share."""
+        self.covariance[np.ix_(states, states)] += spread**2
 
     def add(self, value: float, slopes: Slopes, noise: float) -> int:
         """A new state that was measured from the others. Returns its index."""

@@ -26,6 +26,10 @@ OCCUPIED, SURE, CLEAR, TRODDEN = 2, 6, -2, -4
 """A cell's evidence runs from `TRODDEN` to `SURE`. At 0 nothing is known."""
 CONE_SHARE = 0.92
 """The part of a cone that is taken to be empty before an echo."""
+DRIFT = 0.02
+"""An echo this near a known obstacle is taken to have come from it."""
+NEAR = 0.14
+"""Metres within which an arc is narrow enough to make a cell sure."""
 SIDE_ROOM = 0.012
 FEW = 3
 REDRAW = 0.008
@@ -130,9 +134,11 @@ def _mark(
         for column in range(first_column, end_column):
             x, y = (column + 0.5) * CELL - sensor[0], (row + 0.5) * CELL - sensor[1]
             ahead, aside = c * x + s * y, abs(c * y - s * x)
-            if ahead <= 0 or aside > ahead * 2 * half_angle + CELL:
+            if ahead <= 0 or aside > ahead * 2 * half_angle + DRIFT:
                 continue
             away, angle = hypot(x, y), atan2(aside, ahead)
+            if cells[row, column] >= OCCUPIED and abs(away - echo) <= DRIFT and (angle - half_angle) * away <= DRIFT:
+                explained = True
             if echo <= RANGE and abs(away - echo) <= 0.7 * CELL:
                 if (angle - half_angle) * away <= 0.5 * CELL and on_arc < len(arc):
                     arc[on_arc, 0], arc[on_arc, 1] = row, column
@@ -147,7 +153,7 @@ def _mark(
         row, column = arc[i, 0], arc[i, 1]
         old = cells[row, column]
         if old > CLEAR or not explained:
-            cells[row, column] = min(max(old, 0) + OCCUPIED, SURE)
+            cells[row, column] = max(old, min(max(old, 0) + OCCUPIED, SURE if echo <= NEAR else SURE - 2))
             changed = changed or old < OCCUPIED
             box[0], box[1] = min(box[0], row), max(box[1], row + 1)
             box[2], box[3] = min(box[2], column), max(box[3], column + 1)
@@ -176,17 +182,19 @@ def _occupied(cells: Cells, box: NDArray[np.int64]) -> Floats:
 def _unseen(
     cells: Cells, base: Pose2D, half_width: float, radius: float, cone_start: float, half_angle: float
 ) -> tuple[float, float]:
-    """On the left and the right, how far ahead the unknown cells begin that lie in the way but outside the cone."""
+    """On the left and the right, how far ahead the doubtful cells begin that lie in the way but outside the cone."""
     c, s = cos(base[2]), sin(base[2])
     nearest, counts = np.full(2, inf), np.zeros(2)
     first_row, end_row = _span(base[1] + s * RANGE / 2, 0.6 * RANGE, cells.shape[0])
     first_column, end_column = _span(base[0] + c * RANGE / 2, 0.6 * RANGE, cells.shape[1])
     for row in range(first_row, end_row):
         for column in range(first_column, end_column):
-            if cells[row, column] == 0:
+            if 0 <= cells[row, column] < SURE - 1:
                 x, y = (column + 0.5) * CELL - base[0], (row + 0.5) * CELL - base[1]
                 ahead, left = c * x + s * y, c * y - s * x
-                in_the_way = cone_start < ahead < 0.8 * RANGE and abs(left) < half_width and hypot(x, y) > radius
+                # A doubtful cell is worth a look from as far off as it would bar the way.
+                width = radius + CELL if cells[row, column] >= OCCUPIED else half_width
+                in_the_way = cone_start < ahead < 0.8 * RANGE and abs(left) < width and hypot(x, y) > radius
                 if in_the_way and atan2(abs(left), ahead - cone_start) > half_angle:
                     side = 0 if left > 0 else 1
                     nearest[side], counts[side] = min(nearest[side], ahead), counts[side] + 1

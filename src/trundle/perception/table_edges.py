@@ -5,10 +5,14 @@ from math import cos, pi, radians, sin
 
 from trundle.geometry.poses import Point, wrap
 from trundle.messages.table import Edges, Segment
-from trundle.perception.slip_filter import SPEED, YAW, SlipFilter, Slopes, X, Y
+from trundle.perception.slip_filter import SPEED, START_YAW, YAW, SlipFilter, Slopes, X, Y
 
+SPEED_DOUBT = 0.1
+YAW_DOUBT = radians(0.7)
 TOUCH_NOISE = 0.0025
 SLANT_NOISE = radians(2)
+SQUARENESS = radians(0.5)
+"""Edges that seem nearly square or parallel to each other are taken to be so, to within this."""
 SAME_WAY = radians(12)
 SLACK = 0.02
 """Metres by which a touch may miss its edge, beyond three standard deviations."""
@@ -22,7 +26,7 @@ MAX_EDGES = 100
 
 @dataclass
 class _Edge:
-    """Its states are at `index`: the offset outwards from `anchor`, then the heading of the outward normal."""
+    """A stretch of a line, whose states are at `index`: the offset outwards from `anchor`, then the heading of the outward normal."""
 
     anchor: Point
     index: int
@@ -40,6 +44,9 @@ class EdgeMap:
         x, y, _ = belief.pose
         self._told = size is not None and 0 < x < size[0] and 0 < y < size[1]
         if size and self._told:
+            # Only a known table can show these errors. Without one they would wander, and the map with them.
+            belief.doubt(SPEED_DOUBT, SPEED)
+            belief.doubt(YAW_DOUBT, YAW, START_YAW)
             for side, corner in enumerate([(size[0], 0.0), size, (0.0, size[1]), (0.0, 0.0)]):
                 self._edges.append(_Edge(corner, belief.add(0.0, {}, 0.0), 0.0, size[1 - side % 2]))
                 belief.add(side * pi / 2, {}, 0.0)
@@ -51,17 +58,20 @@ class EdgeMap:
         """The robot has met an edge at `point` that faces along `normal`."""
         belief = self._belief
         before = belief.pose
-        matches: list[tuple[float, int, _Edge]] = []
-        for edge in self._edges:
+        matches: list[tuple[float, float, int]] = []
+        for number, edge in enumerate(self._edges):
             beyond, along, slopes = self._locate(edge, point)
             in_line = abs(wrap(normal - belief.state[edge.index + 1])) < SAME_WAY
-            if in_line and edge.low - BRIDGE < along < edge.high + BRIDGE and abs(beyond) < self._gate(slopes):
-                matches.append((abs(beyond), len(matches), edge))
+            if in_line and abs(beyond) < self._gate(slopes):
+                matches.append((max(edge.low - along, along - edge.high, 0.0), abs(beyond), number))
         if matches:
-            edge = min(matches)[2]
+            past_its_end, _, number = min(matches)
+            edge = self._edges[number]
             beyond, along, slopes = self._locate(edge, point)
             belief.correct(slopes, -beyond, TOUCH_NOISE)
-            if not self._told:
+            if past_its_end > BRIDGE and not self._told:
+                self._edges.append(_Edge(edge.anchor, edge.index, along - EXTENSION, along + EXTENSION))
+            elif not self._told:
                 edge.low, edge.high = min(edge.low, along - EXTENSION), max(edge.high, along + EXTENSION)
         elif not (self._told and self._in_corner(point)):
             self._forget_size()
@@ -94,14 +104,18 @@ class EdgeMap:
     def _forget_size(self) -> None:
         if self._told:
             self._told, self._edges = False, []
-            self._belief.doubt(SPEED, 0.01)
+            self._belief.doubt(SPEED_DOUBT, SPEED)
+            self._belief.correct({SPEED: 1.0}, 1.0 - self._belief.state[SPEED], 1e-4)
 
     def _add(self, point: Point, normal: float) -> None:
         if len(self._edges) < MAX_EDGES:
             belief = self._belief
             self._edges.append(_Edge(point, len(belief.state), -EXTENSION, EXTENSION))
             belief.add(0.0, {X: cos(normal), Y: sin(normal)}, TOUCH_NOISE)
-            belief.add(normal, {YAW: 1.0}, SLANT_NOISE)
+            new, first = belief.add(normal, {YAW: 1.0}, SLANT_NOISE), self._edges[0].index + 1
+            askew = wrap(4 * (belief.state[new] - belief.state[first])) / 4
+            if new != first and abs(askew) < 3.5 * SLANT_NOISE:
+                belief.correct({new: 1.0, first: -1.0}, -askew, SQUARENESS)
 
     def _locate(self, edge: _Edge, point: Point) -> tuple[float, float, Slopes]:
         """How far a point lies beyond an edge and along it, and how the first changes with the state."""

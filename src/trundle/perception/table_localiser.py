@@ -96,7 +96,7 @@ class TableLocaliser(Node):
             self._paper_pose = advance(self._paper_pose, travel, 0.0, turn)
         elif dt > LONGEST_STEP:
             travel, turn = belief.predict(travel, belief.state[BIAS] + commanded / dt, dt)
-            belief.doubt(YAW, 0.3 * abs(commanded) + 0.3 * abs(travel))
+            belief.doubt(0.3 * abs(commanded) + 0.3 * abs(travel), YAW)
             self._compass.take(imu, dt, self._set_off, turn / dt + belief.state[BIAS])
         else:
             travel, turn = belief.predict(travel, imu.gyro[2], dt)

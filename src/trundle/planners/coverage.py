@@ -1,9 +1,9 @@
 """Covering a table lane by lane, round the obstacles and within the edges found so far.
 
-What is unknown counts as free, so the same rule that finishes the lanes also sends the robot to find the edges.
+What is unknown counts as free, so on a table of unknown size the robot first tries every way out.
 """
 
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from math import atan2, dist, pi, radians
 from typing import NamedTuple
 
@@ -12,16 +12,31 @@ import numpy as np
 from trundle.control.lanes import ARRIVED, remaining
 from trundle.geometry.poses import Point, Pose2D, compose, relative, wrap
 from trundle.messages.table import Edges, Obstacles, Segment
-from trundle.planners.lattice import FORWARD, STEP, UNREACHED, Flags, Integers, flood, path_to, runs, sums_round
-from trundle.planners.table_view import Node, TableView
+from trundle.planners.lattice import (
+    FORWARD,
+    GRACE,
+    STEP,
+    TIGHT_TURN,
+    UNREACHED,
+    Flags,
+    Integers,
+    flood,
+    path_to,
+    runs,
+    sums_round,
+)
+from trundle.planners.table_view import BORDER, Node, TableView
 
 MAP_ERROR = 0.02
 """Metres that plans keep from an obstacle beyond the turning circle. A plan stands until half of it is gone."""
 CREEP = 0.45
 """Metres that a lane may run on beyond an edge's believed place, to touch the real one."""
+BASELINE = 0.4
 SQUARE = radians(4)
+WAYS = ((0, 1), (1, 0), (0, -1), (-1, 0))
+"""The step in rows and columns, by quarter turns."""
 SHORTEST_RUN = 3
-LEAST_FILL = 12
+LEAST_FILL = 8
 """Nodes that a visit outside the lanes must cover to be worth the trip."""
 
 
@@ -54,6 +69,8 @@ class Coverage:
         self._edges, self._obstacles = Edges(), Obstacles()
         self._bumps: list[Point] = []
         self._given_up: list[Point] = []
+        self._felt: list[Point] = []
+        self._feeling: Point | None = None
         self._trail: list[Point] = []
         self._frame: Pose2D | None = None
         self._guide = 0.0
@@ -73,6 +90,7 @@ class Coverage:
 
     def give_up(self) -> None:
         """Leave out the stretch that is being tried."""
+        self._felt += [self._feeling] if self._feeling else []
         if self._run:
             start, end = self._run
             steps = range(round(max(remaining(end, start), 0.0) / STEP) + 1)
@@ -80,7 +98,7 @@ class Coverage:
         self.interrupt()
 
     def summary(self) -> str:
-        return self._view.summary(self._trail[-1])
+        return self._view.summary(self._edge_room)
 
     def update(self, pose: Pose2D, edges: Edges, obstacles: Obstacles) -> bool:
         """Whether anything is left to do."""
@@ -88,7 +106,7 @@ class Coverage:
             self._take_edges(pose, edges)
         if not self._trail or dist(self._trail[-1], pose[:2]) >= STEP / 2:
             self._trail.append(pose[:2])
-            self.news += bool(self._run and self._view.cover(self._trail[-2], pose[:2]))
+            self.news += bool(self._run and self._view.cover(pose[:2]))
             while len(self._ahead) > 1 and dist(self._ahead[1][0], pose[:2]) <= dist(self._ahead[0][0], pose[:2]):
                 del self._ahead[0]
         if obstacles is not self._obstacles:
@@ -135,53 +153,84 @@ class Coverage:
 
     def _plan(self, pose: Pose2D) -> bool:
         assert self._frame is not None
+        if self._feeling and pose[1] < self._feeling[1] + 3 * STEP and self._view.way(pose[2]) == 3:
+            self._felt.append(self._feeling)
+        self._feeling = None
         corners = [segment[:2] for segment in self._edges.segments] if self._edges.told else []
         view = self._view = TableView(self._frame, self._trail, corners, self._swath)
         view.see_edges(self._edges.segments)
         view.see_obstacles([*self._obstacles.points, *self._bumps])
-        slack = np.minimum(view.edge_gaps - self._edge_room, view.obstacle_gaps - self._obstacle_room)
-        tight = view.obstacle_gaps < self._obstacle_room - MAP_ERROR / 2
         here = view.node(pose)
-        costs, parents = flood(slack, tight, view.covered, self._seeds(here, view.way(pose[2]), tight))
-        free = (slack >= 0) & (costs[:, :, 0] < UNREACHED)
+        # What is left at the end may be reached through gaps that are too narrow to turn in.
+        for room in (self._obstacle_room, self._sizes.half_width + MAP_ERROR + 0.003):
+            free, costs, parents = self._reach(here, view.way(pose[2]), room)
+            goal = self._feel(here, free, costs) if self._edges.told else self._explore(free, costs)
+            if goal := goal or self._next_lane(free, costs) or self._next_patch(free, costs):
+                self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
+                return True
+        return False
+
+    def _reach(self, here: Node, way: int, room: float) -> tuple[Flags, Integers, Integers]:
+        """The nodes that the base can get to while keeping `room` from obstacles, with the costs and the ways."""
+        view = self._view
+        slack = np.minimum(view.edge_gaps - self._edge_room, view.obstacle_gaps - room)
+        # Late echoes can seem to close the way that the robot came by.
+        way_back = view.trodden & (view.obstacle_gaps > self._sizes.half_width + STEP / 2)
+        slack[way_back & (slack < 0) & (view.edge_gaps > self._edge_room - STEP)] = -GRACE / 2
+        tight = view.obstacle_gaps < self._obstacle_room - MAP_ERROR / 4
+        costs, parents = flood(slack, tight, view.covered, self._seeds(here, way, tight))
+        # A turn with too little room is made only if there is no other way to turn at all.
+        costs[costs >= costs[:, :, (way + 1) % 4].min() + TIGHT_TURN // 2] = UNREACHED
+        free = (slack >= 0) & (costs.min(axis=2) < UNREACHED)
         for place in self._given_up:
             row, column = view.node(place)
             free[max(row - 1, 0) : row + 2, column] = False
-        goal = self._search(free, costs) or self._next_lane(free, costs) or self._next_patch(free, costs)
-        if goal is None:
-            return False
-        self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
-        return True
+        return free, costs, parents
 
     def _seeds(self, here: Node, way: int, tight: Flags) -> Integers:
-        """Where it is too tight to turn, the base may first go back a few nodes."""
-        (row, column), seeds = here, [(*here, way, 0)]
-        down, right = ((0, -1), (-1, 0), (0, 1), (1, 0))[way]
-        while tight[row, column] and len(seeds) < 5:
-            gap, row, column = self._view.obstacle_gaps[row, column], row + down, column + right
-            if self._view.obstacle_gaps[row, column] < gap or self._view.edge_gaps[row, column] < self._edge_room:
+        """Where it is too tight to turn, the base may first go back the way it came."""
+        view, (row, column), (up, along), seeds = self._view, here, WAYS[way], [(*here, way, 0)]
+        while tight[row, column] and len(seeds) < BORDER:
+            row, column = row - up, column - along
+            came_by = view.trodden[row - 1 : row + 2, column - 1 : column + 2].any()
+            if not came_by or view.edge_gaps[row, column] < self._edge_room - STEP:
                 break
             seeds.append((row, column, way, 3 * FORWARD * len(seeds)))
         return np.array(seeds, np.int64)
 
-    def _search(self, free: Flags, costs: Integers) -> _Goal | None:
-        """With no edge known, head off to the right."""
+    def _explore(self, free: Flags, costs: Integers) -> _Goal | None:
+        """Head for the nearest way out of the lattice, until edges close them all. The first try is to the right."""
+        ways_out = np.zeros(costs.shape, bool)
+        ways_out[0, :, 3] = True
         if self._edges.segments or not free[0].any():
+            ways_out[:, -1, 0] = ways_out[-1, :, 1] = ways_out[:, 0, 2] = True
+        ways_out &= free[:, :, None] & (costs < UNREACHED)
+        if not ways_out.any():
             return None
-        column = int(np.where(free[0], costs[0, :, 3], UNREACHED).argmin())
-        self.doing = "looking for an edge"
-        return _Goal(0, column, column, 3)
+        row, column, way = map(int, np.unravel_index(np.where(ways_out, costs, UNREACHED).argmin(), costs.shape))
+        self.doing = "finding the table's edges"
+        return _Goal(row, column, column, way)
+
+    def _feel(self, here: Node, free: Flags, costs: Integers) -> _Goal | None:
+        """On a known table, touch the edge beside the first lane: at the start, and again far along, for the yaw."""
+        view, row = self._view, self._view.first_lane
+        column = int(np.where(free[row], costs[row, :, 3], UNREACHED).argmin())
+        place = view.pose(row, column)[:2]
+        far_along = len(self._felt) == 1 and here[0] <= row + 1 and dist(place, self._felt[0]) > BASELINE
+        if not free[row, column] or costs[row, column, 3] >= UNREACHED or (self._felt and not far_along):
+            return None
+        self._feeling, self.doing = place, "feeling for the edge"
+        return _Goal(row, column, column, 3)
 
     def _next_lane(self, free: Flags, costs: Integers) -> _Goal | None:
         """The nearer end of a stretch of the lowest lane that is not done."""
         view, pitch = self._view, 2 * self._swath
         lanes = (np.arange(view.shape[0]) - view.first_lane) % pitch == 0
         wanted = free & lanes[:, None] & (sums_round(~view.covered, self._swath - 1, self._swath) >= pitch - 1)
-        goals = [goal for run in runs(wanted, SHORTEST_RUN) for goal in _both_ways(*run)]
+        goals = [goal for run in runs(wanted, SHORTEST_RUN) for goal in _both_ways(*run, costs)]
         best = min(goals, key=lambda goal: (goal.row, costs[goal.row, goal.first, goal.way]), default=None)
         if best:
-            number = (best.row - view.first_lane) // pitch + 1
-            self.doing = f"lane {number}" if number > 0 else "feeling along the first edge"
+            self.doing = f"lane {(best.row - view.first_lane) // pitch + 1}"
         return best
 
     def _next_patch(self, free: Flags, costs: Integers) -> _Goal | None:
@@ -191,7 +240,7 @@ class Coverage:
         best, most = None, 0.0
         for row, first, last in runs(free & (sums_round(owed, swath, swath) >= 2 * swath + 1), SHORTEST_RUN):
             gain = int(owed[max(row - swath, 0) : row + swath + 1, max(first - swath, 0) : last + swath + 1].sum())
-            for goal in _both_ways(row, first, last) if gain >= LEAST_FILL else ():
+            for goal in _both_ways(row, first, last, costs) if gain >= LEAST_FILL else ():
                 worth = gain / (costs[row, goal.first, goal.way] + FORWARD * (last - first + 20))
                 if worth > most:
                     best, most = goal, worth
@@ -209,27 +258,27 @@ class Coverage:
             legs.pop()
         self.route = [view.pose(*leg) for leg in ([path[0]] if path[0][:2] != here else []) + legs]
         self.lane = view.pose(0, goal.first, goal.way) if goal.way % 2 else view.lane(goal.row, goal.way)
-        columns = self._stretch(goal)
-        self._run = (view.pose(goal.row, goal.first, goal.way), view.pose(goal.row, columns[-1], goal.way))
-        nodes = [path[0][:2], *(step[:2] for step in steps), *((goal.row, column) for column in columns[1:])]
+        stretch = self._stretch(goal)
+        self._run = (view.pose(goal.row, goal.first, goal.way), view.pose(*stretch[-1], goal.way))
+        nodes = [path[0][:2], *(step[:2] for step in steps), *stretch[1:]]
         least = self._obstacle_room - MAP_ERROR / 2
         self._ahead = [(view.pose(*node)[:2], min(least, view.obstacle_gaps[node] - 0.003)) for node in nodes]
 
-    def _stretch(self, goal: _Goal) -> range:
-        """The goal's columns, run on to touch an edge that stands square across its end."""
-        view, step, last = self._view, -1 if goal.way == 2 else 1, goal.last
-        beyond = range(last + step, -1 if step < 0 else view.shape[1], step)[: round(CREEP / STEP)]
-        gaps = view.edge_gaps[goal.row]
-        if len(beyond) > 1 and gaps[last] < self._edge_room + 3 * STEP and gaps[last] - gaps[beyond[1]] > 1.7 * STEP:
-            for column in beyond:
-                if view.obstacle_gaps[goal.row, column] < self._obstacle_room:
-                    break
-                last = column
-        return range(goal.first, last + step, step)
+    def _stretch(self, goal: _Goal) -> list[Node]:
+        """The goal's nodes, run on to touch an edge that stands square across its end."""
+        view, (up, along) = self._view, WAYS[goal.way]
+        nodes = [(goal.row, goal.first + along * step) for step in range(abs(goal.last - goal.first) + 1)]
+        beyond = [(goal.row + up * step, goal.last + along * step) for step in range(1, round(CREEP / STEP))]
+        beyond = [node for node in beyond if 0 <= node[0] < view.shape[0] and 0 <= node[1] < view.shape[1]]
+        gap = view.edge_gaps[nodes[-1]]
+        if len(beyond) > 1 and gap < self._edge_room + 3 * STEP and gap - view.edge_gaps[beyond[1]] > 1.7 * STEP:
+            nodes += takewhile(lambda node: view.obstacle_gaps[node] >= self._obstacle_room, beyond)
+        return nodes
 
 
-def _both_ways(row: int, first: int, last: int) -> tuple[_Goal, _Goal]:
-    return _Goal(row, first, last, 0), _Goal(row, last, first, 2)
+def _both_ways(row: int, first: int, last: int, costs: Integers) -> list[_Goal]:
+    ways = _Goal(row, first, last, 0), _Goal(row, last, first, 2)
+    return [goal for goal in ways if costs[row, goal.first, goal.way] < UNREACHED]
 
 
 def _length(edges: Edges) -> float:

@@ -16,8 +16,9 @@ Flags = NDArray[np.bool_]
 STEP = 0.02
 FAR = 0.2
 """Gaps are worked out up to this many metres."""
+GRACE = 1e-4
 UNREACHED = 2**40
-FORWARD, RETRACE, TURN, SQUEEZE, TIGHT_TURN = 10, 1, 50, 60, 800
+FORWARD, RETRACE, TURN, SQUEEZE, TIGHT_TURN = 10, 1, 50, 60, 10**7
 """Costs: a step; more over covered ground; a quarter turn; more for a step, or a turn, too near to something."""
 
 
@@ -58,7 +59,7 @@ def flood(slack: Floats, tight: Flags, covered: Flags, seeds: Integers) -> tuple
                 after, price = state - way + (way + 2 * move - 1) % 4, TURN + TIGHT_TURN * tight[row, column]
             else:
                 r, c = row + (way == 1) - (way == 3), column + (way == 0) - (way == 2)
-                if not (0 <= r < rows and 0 <= c < columns) or slack[r, c] < min(slack[row, column] - 1e-4, 0.0):
+                if not (0 <= r < rows and 0 <= c < columns) or slack[r, c] < min(slack[row, column], 0.0) - GRACE:
                     continue
                 after = (r * columns + c) * 4 + way
                 price = FORWARD + RETRACE * covered[r, c] + SQUEEZE * (slack[r, c] < 0)

@@ -1,14 +1,13 @@
 """A table as a lattice along its lanes: what is covered, and how near each node is to an edge or an obstacle."""
 
 from collections.abc import Sequence
-from itertools import pairwise
-from math import ceil, dist, pi
+from math import pi
 
 import numpy as np
 
 from trundle.geometry.poses import ORIGIN, Floats, Point, Pose2D, compose, relative, transform, wrap
 from trundle.messages.table import Segment
-from trundle.planners.lattice import STEP, Flags, flood, gaps_to
+from trundle.planners.lattice import STEP, Flags, flood, gaps_to, sums_round
 
 Node = tuple[int, int]
 
@@ -29,8 +28,14 @@ class TableView:
         self._origin = compose(frame, (float(low[0]) * STEP, float(low[1]) * STEP, 0.0))
         self.shape = (int(high[1] - low[1]) + 1, int(high[0] - low[0]) + 1)
         self.covered: Flags = np.zeros(self.shape, bool)
-        for start, end in pairwise([trail[0], *trail]):
-            self.cover(start, end)
+        self.trodden = self.covered.copy()
+        """The nodes that the base's centre has been on."""
+        places = points[: len(trail)] - low
+        reckoned = np.hypot(*np.diff(places, axis=0).T).cumsum()
+        along = np.arange(0.0, reckoned[-1] if len(reckoned) else 0.0, 0.5)
+        columns, rows = (np.append(np.interp(along, [0.0, *reckoned], axis), axis[-1]) for axis in places.T)
+        self.trodden[rows.round().astype(int), columns.round().astype(int)] = True
+        self.covered |= sums_round(self.trodden, swath, swath) > 0
         self.edge_gaps = self.obstacle_gaps = self._gaps(np.empty((0, 4)))
 
     def node(self, point: Sequence[float]) -> Node:
@@ -48,14 +53,12 @@ class TableView:
         """A row as a line, the same however the lattice grows."""
         return compose(self.frame, (0.0, (row - self.first_lane) * STEP, way * pi / 2))
 
-    def cover(self, start: Point, end: Point) -> bool:
-        """Mark the ground between two places of the base. Returns whether any was new."""
-        steps, new, swath = max(ceil(dist(start, end) / (2 * STEP)), 1), False, self.swath
-        for step in range(1, steps + 1):
-            row, column = self.node([old + (to - old) * step / steps for old, to in zip(start, end, strict=True)])
-            patch = self.covered[max(row - swath, 0) : row + swath + 1, max(column - swath, 0) : column + swath + 1]
-            new = new or not patch.all()
-            patch[:] = True
+    def cover(self, place: Point) -> bool:
+        """Mark the ground under the base. Returns whether any was new."""
+        (row, column), swath = self.node(place), self.swath
+        patch = self.covered[max(row - swath, 0) : row + swath + 1, max(column - swath, 0) : column + swath + 1]
+        new = not patch.all()
+        patch[:] = True
         return new
 
     def see_edges(self, segments: Sequence[Segment]) -> None:
@@ -68,12 +71,15 @@ class TableView:
         """The nodes still to cover, on the table or off it."""
         return ~self.covered & (self.edge_gaps > CORE) & (self.obstacle_gaps > CORE)
 
-    def summary(self, here: Point) -> str:
-        """The ground covered and the ground left out, in words."""
+    def summary(self, room: float) -> str:
+        """The ground covered and the ground left out, in words. A way narrower than twice `room` is no way out."""
         from scipy import ndimage  # slow to import
 
-        regions, _ = ndimage.label(self.edge_gaps > 1.5 * STEP)
-        table = regions == regions[self.node(here)]
+        regions, _ = ndimage.label(self.edge_gaps > room)
+        table = regions == np.bincount(regions[self.covered & (regions > 0)], minlength=1).argmax()
+        if table[0].any():
+            # Obstacles hid part of the edge, so only what lies among the covered ground is known to be table.
+            table &= self.covered.any(axis=0) & self.covered.any(axis=1)[:, None]
         patches, _ = ndimage.label(self.owed() & table)
         sizes = np.bincount(patches.ravel())[1:]
         large = [int(patch) for patch in np.argsort(-sizes, kind="stable") if sizes[patch] >= (2 * self.swath) ** 2]
@@ -95,4 +101,4 @@ def compile_lattice() -> None:
     """Do the slow part of planning before the clock starts."""
     view = TableView(ORIGIN, [(0.0, 0.0)], [], 1)
     flood(view.edge_gaps, view.covered, view.covered, np.zeros((1, 4), np.int64))
-    view.summary((0.0, 0.0))
+    view.summary(CORE)

@@ -1,7 +1,7 @@
 """Getting ready to cover a table, and choosing its lanes."""
 
 from collections.abc import Iterable
-from math import dist, pi, tau
+from math import dist, inf, pi, tau
 from typing import Literal
 
 import numpy as np
@@ -26,6 +26,7 @@ LASTING = 1e9
 STALLED = 30.0
 """Seconds without new ground, beyond the time to cross the table, after which a stretch is left out."""
 MOST_STALLS = 4
+MOST_REBUFFS = 3
 
 
 class Reckon(Leaf):
@@ -84,11 +85,18 @@ class PlanLanes(Leaf):
         body, cliff = Body(self.robot.body), self.robot.sensors.get("cliff")
         radius = body.radius(body.start)
         feelers = max(x for x, _ in cliff.mounts) if isinstance(cliff, CliffSensor) else radius
+        self._resumed_at, self._rebuffs = (inf, inf), 0
         self._sizes = Sizes(float(np.abs(body.outline(body.start)[:, 1]).max()), radius, feelers)
 
     def initialise(self) -> None:
         if self.coverage:
             self.coverage.interrupt()
+            # Turned back again and again at one place, by an edge too crooked to map.
+            pose = self.pose.pose
+            again = dist(pose[:2], self._resumed_at) < self._sizes.half_width / 2
+            self._resumed_at, self._rebuffs = pose[:2], self._rebuffs + 1 if again else 0
+            if self._rebuffs >= MOST_REBUFFS:
+                self.coverage.bump(compose(pose, (self._sizes.feelers + 0.02, 0.0, 0.0))[:2])
 
     def update(self) -> Status:
         pose = self.pose.pose
@@ -97,7 +105,7 @@ class PlanLanes(Leaf):
             self._news, self._news_at, self._bumped_at, self._stalls, self._span = 0, self.now, self.now, 0, 0.0
         coverage = self.coverage
         self._span = max(self._span, dist(self._start, pose[:2]))
-        if max(map(abs, np.subtract(pose[:2], self._start))) > 1.4 * LONGEST_SIDE:
+        if self._span > 1.45 * LONGEST_SIDE:
             return self.fail(f"no edge within {self._span:.1f} m of the start; is this a table?")
         if self._stalled(coverage, pose):
             return self.fail(f"stuck at {pose[0]:.2f}, {pose[1]:.2f}, having {coverage.summary()}")

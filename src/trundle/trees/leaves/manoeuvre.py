@@ -19,6 +19,7 @@ SPEED = 0.08
 FACING = radians(0.5)
 STEERABLE = 0.35
 """Radians of heading error that are steered out on the move, and not turned out on the spot."""
+PULL = 12.0
 LISTEN = 0.25
 GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
 PATIENCE = 4.0
@@ -110,7 +111,7 @@ class OnLines(Manoeuvre):
         while abs(left := remaining(leg, self.pose.pose)) > ARRIVED:
             if left > 0 and self.careful and self.unseen:
                 yield from self._glance(self.unseen, leg[2], left)
-            omega = steer(leg, self.pose.pose, 6.0 if self.careful else 0.0, backwards=left < 0)
+            omega = steer(leg, self.pose.pose, PULL if self.careful else 0.0, backwards=left < 0)
             yield Twist(self.speed if left > 0 else -self.speed, 0.0, omega)
 
     def _cross_to(self, lane: Pose2D, offset: float) -> Moves:
