@@ -3,12 +3,12 @@
 Poses here are in the grid's own frame.
 """
 
-from math import cos, floor, sin
+from math import cos, floor, hypot, sin
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trundle.geometry.poses import Floats, Pose2D
+from trundle.geometry.poses import Floats, Point, Pose2D
 from trundle.jit import kernel
 from trundle.perception.localisation.motion import Belief
 
@@ -16,6 +16,7 @@ Distances = NDArray[np.float32]
 
 ON_THE_MAP = 0.1
 """A return fits if it lies within this many metres of an occupied cell."""
+WELL_BEHIND = 0.3
 FAR = 10.0
 SIGMA = 0.04
 INDEPENDENT = 30
@@ -62,6 +63,11 @@ class Field:
         """The share of returns that lie on a marked cell."""
         return _share_within(self._distances, self._resolution, pose, points, self._reach)
 
+    def pierced(self, pose: Pose2D, lidar: Point, points: Floats) -> float:
+        """The share of returns that lie well behind a marked cell. No unmapped obstacle can explain those."""
+        some = np.ascontiguousarray(points[:: max(len(points) // SEARCH_POINTS, 1)])
+        return _share_behind(self._distances, self._resolution, pose, (float(lidar[0]), float(lidar[1])), some)
+
 
 def grown(marked: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """The marked cells and their eight neighbours."""
@@ -90,6 +96,25 @@ def _share_within(distances: Distances, resolution: float, pose: Pose2D, points:
     for i in range(len(points)):
         x, y = pose[0] + c * points[i, 0] - s * points[i, 1], pose[1] + s * points[i, 0] + c * points[i, 1]
         count += _look_up(distances, resolution, x, y)[0] <= reach
+    return count / max(len(points), 1)
+
+
+@kernel
+def _share_behind(distances: Distances, resolution: float, pose: Pose2D, lidar: Point, points: Floats) -> float:
+    count, c, s = 0, cos(pose[2]), sin(pose[2])
+    x0, y0 = pose[0] + c * lidar[0] - s * lidar[1], pose[1] + s * lidar[0] + c * lidar[1]
+    for i in range(len(points)):
+        dx = pose[0] + c * points[i, 0] - s * points[i, 1] - x0
+        dy = pose[1] + s * points[i, 0] + c * points[i, 1] - y0
+        if _look_up(distances, resolution, x0 + dx, y0 + dy)[0] <= ON_THE_MAP:
+            continue
+        length, along = hypot(dx, dy), 0.0
+        while along < length - WELL_BEHIND:
+            gap = _look_up(distances, resolution, x0 + dx * along / length, y0 + dy * along / length)[0]
+            if gap < 0.8 * resolution:
+                count += 1
+                break
+            along += max(gap - resolution, resolution / 2)
     return count / max(len(points), 1)
 
 

@@ -3,6 +3,7 @@
 from math import hypot, isfinite
 
 import numpy as np
+from msgspec.structs import replace
 
 from trundle.config.known_map import known_grid
 from trundle.config.setup import Setup
@@ -15,7 +16,7 @@ from trundle.messages.localisation import Estimate
 from trundle.node import Inbox, Node, Outbox
 from trundle.perception.localisation.field import CLEARLY_BETTER, DOUBTFUL, ON_THE_MAP, WIDELY, Field, grown
 from trundle.perception.localisation.lines import LineFilter
-from trundle.perception.localisation.motion import Belief, Trail, predict
+from trundle.perception.localisation.motion import MEMORY, Belief, Trail, predict
 
 METHODS = ("field", "lines", "odometry")
 SLIP = 0.003
@@ -55,10 +56,12 @@ class Localiser(Node):
         self._anchor: Pose2D | None = None
         """Where odometry stood when the belief was formed."""
         self._fit, self._lost = 1.0, False
+        self._last_scan = -1
         self._last_fitted: int | None = None
 
     def prepare(self) -> None:
-        grid = None if self._method == "odometry" else known_grid(self.setup, DRAWN_RESOLUTION)
+        visible = replace(self.setup, world=replace(self.setup.world, glass=[]))
+        grid = None if self._method == "odometry" else known_grid(visible, DRAWN_RESOLUTION)
         if grid is None or (grid.cells == grid.cells.flat[0]).all():
             return
         self._frame = grid.origin
@@ -73,6 +76,7 @@ class Localiser(Node):
         (self._lines or self._walls).correct(predict(self._belief, ORIGIN, self._slip), points)
         self._walls.search(ORIGIN, points, (0, 0))
         self._walls.fit(ORIGIN, points)
+        self._walls.pierced(ORIGIN, ORIGIN[:2], points)
 
     def step(self, now: int, inbox: Inbox) -> Outbox:
         for odom in inbox.get("odom", ()):
@@ -84,7 +88,9 @@ class Localiser(Node):
         stamp = self._trail.readings[-1].stamp
         for scan in scans:
             stamp = max(stamp, scan.stamp)
-            if self._walls is not None:
+            # A repeated scan says nothing new, and one from before the trail cannot be placed.
+            if self._walls is not None and scan.stamp > max(self._last_scan, stamp - MEMORY):
+                self._last_scan = scan.stamp
                 self._match(scan, self._walls, self._anchor)
         pose = compose(self._frame, compose(self._belief.pose, relative(self._anchor, self._trail.at(stamp))))
         return [("pose", Estimate(*pose, self._fit, self._lost, stamp=stamp))]
@@ -106,7 +112,8 @@ class Localiser(Node):
                 field = self._edges if self._fit - walls.fit(belief.pose, points) > FAINT_WALLS else walls
                 belief = self._second_thoughts(field.correct(belief, points), step, points, field)
             self._belief, self._anchor, self._fit = belief, here, self._edges.fit(belief.pose, points)
-        if self._fit >= LOST_FIT:
+        # One corner of a room fits another, but then some beams pass through walls. Each counts double against the fit.
+        if self._fit >= DOUBTFUL or self._fit - 2 * walls.pierced(belief.pose, scan.mount[:2], points) >= LOST_FIT:
             self._last_fitted = scan.stamp
         self._lost = self._last_fitted is None or scan.stamp - self._last_fitted >= LOST_AFTER
 

@@ -18,6 +18,7 @@ from typing import BinaryIO, NamedTuple
 import lz4.frame  # type: ignore[import-untyped]
 import zstandard
 
+from trundle.recording.importing.salvage import message_rows
 from trundle.recording.reader import MAGIC, MAX_RECORD
 
 ZSTD = b"\x28\xb5\x2f\xfd"
@@ -178,8 +179,19 @@ def _sqlite(path: Path) -> Iterator[Raw]:
             # Without this, SQLite refuses a file that is shorter than its header says.
             database.execute("PRAGMA writable_schema = ON")
             topics = {row[0]: row[1:] for row in database.execute("SELECT id, name, type FROM topics")}
-            for topic, received, data in database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id"):
+            for _, topic, received, data in _rows(database, path):
                 yield Raw(str(topics[topic][0]), _last_name(str(topics[topic][1])), False, int(received), data or b"")
+
+
+def _rows(database: sqlite3.Connection, path: Path) -> Iterator[tuple[int, int, int, bytes]]:
+    last = 0
+    try:
+        for row in database.execute("SELECT id, topic_id, timestamp, data FROM messages ORDER BY id"):
+            last = row[0]
+            yield row
+    except sqlite3.DatabaseError:
+        yield from message_rows(path, last)
+        raise
 
 
 def _compressed(path: Path) -> Iterator[Raw]:
