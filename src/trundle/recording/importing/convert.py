@@ -34,7 +34,7 @@ STAND_IN = Robot(
     ),
     limits=Limits(speed=1.0, turn_rate=1.0, acceleration=1.0, turn_acceleration=2.0),
     inputs={"scan": Input("Scan"), "odom": Input("Odometry")},
-    estimators={"localisation": Part("trundle.perception.localisation:Localiser")},
+    estimators={"localisation": Part("localiser")},
 )
 
 

@@ -1,6 +1,6 @@
 """Rows from a SQLite file that is cut. SQLite finds none once the inner pages of a table are gone.
 
-The layout is that of SQLite's "Database File Format", sections 1.6 and 2.1.
+The layout is that of SQLite's documented file format: table leaf pages, overflow pages and records.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-from math import cos, hypot, sin, tau
+from math import cos, sin, sqrt, tau
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,5 +89,6 @@ def _read(
     readings = np.empty(len(ranges), np.float32)
     for i in range(len(ranges)):
         returned = near <= ranges[i] < far and luck[i] >= lost
-        readings[i] = ranges[i] + offset + hypot(spread[0], spread[1] * ranges[i]) * noise[i] if returned else np.inf
+        deviation = sqrt(spread[0] ** 2 + (spread[1] * ranges[i]) ** 2)
+        readings[i] = ranges[i] + offset + deviation * noise[i] if returned else np.inf
     return readings

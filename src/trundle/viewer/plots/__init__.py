@@ -25,8 +25,9 @@ def plot(recording: Recording, path: Path) -> None:
     figure = Figure(figsize=(14, 7.5), layout="constrained")
     grid = figure.add_gridspec(len(charts), 2, width_ratios=(1.1, 1))
     floor = figure.add_subplot(grid[:, 0])
-    if hasattr(subject, "overlay"):
-        subject.overlay(floor, series, setup)
+    for one in SUBJECTS:
+        if hasattr(one, "overlay") and one.TOPICS[0] in series and (one is not imported or one is subject):
+            one.overlay(floor, series, setup)
     draw_floor(floor, series, setup)
     first = None
     for row, chart in enumerate(charts):
