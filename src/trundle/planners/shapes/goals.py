@@ -1,0 +1,21 @@
+"""Goals that are wrong whatever the robot can do."""
+
+import cv2
+import numpy as np
+
+from trundle.geometry.grid import FREE
+from trundle.geometry.poses import Point
+from trundle.planners.floor import Floor
+
+
+def misplaced(floor: Floor, start: Point, goal: Point) -> str:
+    """Where a goal lies if that is not on the map's floor, or else nothing."""
+    if not floor.holds(goal):
+        return "off the map"
+    if floor.grid.at(goal) != FREE:
+        return f"inside {floor.describe(goal)}"
+    if floor.open and floor.holds(start):
+        areas = cv2.connectedComponents((floor.grid.cells == FREE).view(np.uint8), connectivity=4)[1]
+        if areas[floor.grid.cell(goal)] == areas[0, 0] != areas[floor.grid.cell(start)]:
+            return "off the map, outside the walls"
+    return ""
