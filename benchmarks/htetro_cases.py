@@ -17,7 +17,7 @@ SPACING, OFFSET, LEAD_IN, RUN_OUT = 0.05, 0.175, 1.0, 0.5
 
 
 class Case(NamedTuple):
-    """`pieces` are straight lengths, or arcs as (degrees to the left, radius). With no `width` it rounds an obstacle."""
+    """`pieces` are straight lengths, or arcs as (degrees to the left, radius). No `width` means an obstacle."""
 
     points: int
     pieces: list
@@ -25,7 +25,10 @@ class Case(NamedTuple):
 
     def line(self, spacing, beyond=0.0):
         """Rows of x, y and heading, from the origin along +x."""
-        ends = [(piece, 0.0) if isinstance(piece, float) else (abs(radians(piece[0])) * piece[1], radians(piece[0])) for piece in self.pieces]
+        ends = [
+            (piece, 0.0) if isinstance(piece, float) else (abs(radians(piece[0])) * piece[1], radians(piece[0]))
+            for piece in self.pieces
+        ]
         lengths, turns = np.cumsum([(0.0, 0.0), *ends], axis=0).T
         fine = np.arange(0, (self.points - 1) * SPACING + beyond + 1e-6, 0.001)
         middles = np.exp(1j * np.interp(fine[1:] - 0.0005, lengths, turns))
@@ -95,7 +98,9 @@ def write(name, case, folder):
         world += f"\n[[obstacles]]\npolygon = {corners(case.obstacle(), False)}\n"
         mission, parameters = "obstacle_coverage", f"length = {case.points * SPACING:.2f}"
     scenario = f'mission = "{mission}"\nworld = "htetro/{name}"\nstart_spread = [0.005, 0.005, 0.01]\nduration = 150\n'
-    scenario += f"\n[parameters]\n{parameters}\n\n[bounds]\nhinge_step = {{ max = 10 }}\nleast_clearance = {{ min = 0.002 }}\n"
+    scenario += (
+        f"\n[parameters]\n{parameters}\n\n[bounds]\nhinge_step = {{ max = 10 }}\nleast_clearance = {{ min = 0.002 }}\n"
+    )
     scenario += "path_error = { max = 0.03 }\npath_coverage = { min = 0.95 }\n" if name in PAPER else ""
     for kind, text in (("worlds", world), ("scenarios", scenario)):
         (folder / kind / "htetro").mkdir(exist_ok=True)

@@ -55,7 +55,7 @@ def midline(floor: Floor, corners: Floats, roomy: float) -> Floats:
         room = floor.look_up(places.reshape(-1, 2)).reshape(len(line), -1)
         # A nudge no longer than the clearance cannot jump a wall.
         allowed = np.abs(NUDGES) <= room[:, len(NUDGES) // 2, None] + 1e-9
-        worth = np.where(allowed, np.minimum(room, roomy) - 0.3 * np.abs(NUDGES), -1.0)
+        worth = np.where(allowed, np.minimum(room, roomy) - 0.5 * np.abs(NUDGES), -1.0)
         distance = travelled(line)
         freedom = np.minimum(np.minimum(distance, distance[-1] - distance) / roomy, 1.0) ** 2
         line = line + (NUDGES[worth.argmax(axis=1)] * freedom)[:, None] * left

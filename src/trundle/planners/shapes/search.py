@@ -29,6 +29,9 @@ LEAST_MARGIN = 0.015
 LADDER = ((0.04, 30), (0.03, 100), (0.022, 100), (LEAST_MARGIN, 100), (LEAST_MARGIN, 800))
 """Margins and beam widths. Where the beam dies out, the points round that place go one rung down."""
 LOOK_BACK, LOOK_AHEAD = 20, 15
+ALIKE = 2
+"""The beam holds one state of each cell this many lattice steps wide, or it would fill with one shape's twins."""
+SCRAMBLE = 0x5851F42D4C957F2D
 EASING = 0.003
 """Metres a point by which a chain that starts inside its margin must work free."""
 
@@ -95,16 +98,16 @@ def _widest(chain: Chain) -> int:
 
 
 @cache
-def _moves(count: int, least: int, most: int) -> tuple[States, Floats]:
-    """Every change of state in which each heading changes by `least` to `most`, and what it costs."""
-    moves = np.array(list(product((-1, 0, 1), *[range(least, most + 1)] * count)))
+def _moves(count: int, turn: int) -> tuple[States, Floats]:
+    """Every change of state while the tangent turns by `turn` lattice steps, and what it costs."""
+    moves = np.array(list(product((-1, 0, 1), *[range(-turn - MOST_STEP, -turn + MOST_STEP + 1)] * count)))
     moves = moves[np.abs(np.diff(moves[:, 1:])).max(axis=1) <= MOST_STEP]
     return moves, 2.0 * (np.diff(moves[:, 1:]) ** 2).sum(axis=1) + (moves[:, :2] ** 2).sum(axis=1)
 
 
 def _step(room: Room, path: Floats, guide: Floats, point: int, beam: _Beam, margin: float, width: int) -> _Beam:
-    turn = (path[point, 2] - path[point - 1, 2]) / ANGLE
-    moves, tolls = _moves(room.chain.count, int(np.ceil(-MOST_STEP - turn)), int(np.floor(MOST_STEP - turn)))
+    turn = round((path[point, 2] - path[point - 1, 2]) / ANGLE)
+    moves, tolls = _moves(room.chain.count, turn)
     states, costs, parents = _spread(beam.states, beam.costs, moves, tolls, room.layout, _widest(room.chain))
     headings = path[point, 2] + ANGLE * np.arange(-128, 128)
     _add_path_errors(states, costs, guide, point, np.cos(headings), np.sin(headings), room.layout)
@@ -137,7 +140,7 @@ def _spread(
                     allowed &= 0 <= (children[count, i - 1] - value) * layout[2 + i] <= widest
             if not allowed:
                 continue
-            slot, total = (key * 0x5851F42D4C957F2D >> 32) & (len(slots) - 1), costs[parent] + tolls[move]
+            slot, total = (key * SCRAMBLE >> 32) & (len(slots) - 1), costs[parent] + tolls[move]
             while slots[slot] and keys[slots[slot] - 1] != key:
                 slot = (slot + 1) & (len(slots) - 1)
             if not slots[slot]:
@@ -184,7 +187,14 @@ def _first_free(
     size, count = earlier.shape[1], 0
     kept, postures = np.empty(width, np.int64), np.empty((width, size))
     between, blocks = np.empty(size), np.empty((size - 2, 4))
+    taken = np.zeros(1 << 16, np.bool_)
     for k in order:
+        kind = 0
+        for i in range(states.shape[1]):
+            kind = kind * 251 + (states[k, i] + 120) // ALIKE
+        kind = (kind * SCRAMBLE >> 32) & (len(taken) - 1)
+        if taken[kind]:
+            continue
         shift = states[k, 0] * SHIFT
         postures[count, 0], postures[count, 1] = point[0] - shift * sin(point[2]), point[1] + shift * cos(point[2])
         for i in range(2, size):
@@ -196,7 +206,7 @@ def _first_free(
             if chain_gap(field, layout, blocks, margin, margin) < margin:
                 break
         else:
-            kept[count] = k
+            kept[count], taken[kind] = k, True
             count += 1
             if count == width:
                 break

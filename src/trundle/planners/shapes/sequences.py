@@ -41,7 +41,9 @@ class NoShapes(Exception):
         self.doing, self.place, self.reached = doing, (float(place[0]), float(place[1])), reached
 
 
-def plan_sequence(room: Room, posture: Floats, paths: tuple[Floats, Floats], method: str, goal: Point | None) -> Sequence:
+def plan_sequence(
+    room: Room, posture: Floats, paths: tuple[Floats, Floats], method: str, goal: Point | None
+) -> Sequence:
     """The better of head first along the first of `paths`, and tail first along the second."""
     head, tail = _Way(room, posture, paths[0], False, goal), _Way(room, posture, paths[1], True, goal)
     ways = [tail, head] if tail.lined_up and not head.lined_up else [head, tail]
@@ -151,7 +153,9 @@ class _Way:
             if solved.costs[point] >= COLLISION:
                 raise Stuck(point)
             ends = np.array([pieces[-1][-1], solved.postures[point]])
-            step: Floats | None = subdivided(ends, int(np.abs(np.diff(np.diff(ends[:, 2:], axis=0))).max() / HINGE_STEP) + 1)
+            step: Floats | None = subdivided(
+                ends, int(np.abs(np.diff(np.diff(ends[:, 2:], axis=0))).max() / HINGE_STEP) + 1
+            )
             if step is not None and least_gap(self._room, step) < LEAST_MARGIN / 2:
                 step = connect(self._room, ends[0], ends[1], ATTEMPTS // 4)
             if step is None:

@@ -65,7 +65,9 @@ class ShapeService:
             self._plan(request, returns[:0])
         except NoRoute as refusal:
             return ShapePlan(request.id, refusal=str(refusal))
-        return ShapePlan(request.id, refusal=f"something that is not on the map is in the way: {hindrance}", blocked=True)
+        return ShapePlan(
+            request.id, refusal=f"something that is not on the map is in the way: {hindrance}", blocked=True
+        )
 
     @cached_property
     def _survey(self) -> Survey:
@@ -131,7 +133,9 @@ class ShapeService:
 
     def _midline(self, floor: Floor, corners: Floats) -> tuple[Floats, list[Passage]]:
         path = midline(floor, corners, ROOMY * self._chain.size)
-        found = [one._replace(width=one.width + floor.resolution) for one in passages(floor, path, NARROW * self._chain.size)]
+        found = [
+            one._replace(width=one.width + floor.resolution) for one in passages(floor, path, NARROW * self._chain.size)
+        ]
         for one in found:
             if one.width < self._needed:
                 tight = 2 * floor.look_up(path[one.first : one.last + 1, :2]) < one.width + 0.01

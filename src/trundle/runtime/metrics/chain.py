@@ -45,7 +45,7 @@ class ChainTravel(Score):
         if not self._driven or (chain := Chain.of(self.setup.robot.body)) is None:
             return {"plans": 0}
         step = travel = worst = 0.0
-        errors: list[float] = []
+        errors: list[tuple[float, float]] = []
         swept: list[bool] = []
         for number, listed in self._driven.items():
             plan, rows = self._plans[number], np.array(listed)
@@ -59,12 +59,13 @@ class ChainTravel(Score):
             _compare(chain, plan, marks, postures[on_path], errors, swept)
         scores = {"plans": len(self._driven), "hinge_step": round(degrees(step), 6), "hinge_travel": degrees(travel)}
         if errors:
-            scores |= {"path_error": np.sqrt(np.mean(np.square(errors))), "path_coverage": np.mean(swept)}
+            gaps, weights = np.transpose(errors)
+            scores |= {"path_error": np.average(gaps**2, weights=weights) ** 0.5, "path_coverage": np.mean(swept)}
         return {name: float(value) for name, value in (scores | {"tracking_error": worst}).items()}
 
 
 def _compare(
-    chain: Chain, plan: ShapePlan, marks: Floats, postures: Floats, errors: list[float], swept: list[bool]
+    chain: Chain, plan: ShapePlan, marks: Floats, postures: Floats, errors: list[tuple[float, float]], swept: list[bool]
 ) -> None:
     """Add the distances from the plan's stretches, and which of their samples were swept. `marks` are the leader's."""
     path = np.array(plan.path).view(np.complex128)[:, 0]
@@ -84,7 +85,8 @@ def _compare(
         gaps = np.abs((along - along.real.clip(0, 1)) * steps[beside])
         nearest = gaps.argmin(axis=1)
         abreast = (nearest + beside.start > 0) | (along[:, 0].real >= 0)
-        errors += gaps.min(axis=1)[counted[beside][nearest] & abreast].tolist()
+        share = abs(steps[min(mark, len(steps) - 1)]) / len(places)  # each metre of path counts alike, however slow
+        errors += [(gap, share) for gap in gaps.min(axis=1)[counted[beside][nearest] & abreast].tolist()]
         local = (strip[beside, :, None] - places[:, 0]) * facing[marks == mark].ravel()
         covered[beside] |= (np.maximum(np.abs(local.real), np.abs(local.imag)) <= chain.size / 2).any(axis=2)
     swept += covered[counted & (np.arange(len(steps)) <= marks.max(initial=-1))].ravel().tolist()
