@@ -34,7 +34,7 @@ class Solved(NamedTuple):
 def problem_at(room: Room, path: Floats, point: int, margin: float = TOUCHING) -> Problem:
     chain = room.chain
     posture = np.array([*path[point], *np.zeros(len(chain.sides))])
-    wanted = _wanted_offsets(path[: point + 1], chain.size * np.arange(1, chain.count))
+    wanted = _wanted_offsets(path[: point + 1], np.linspace(chain.size, chain.length - chain.size, len(chain.sides)))
     return room.field, room.layout, posture, np.empty((chain.count, 4)), wanted, margin, chain.opening
 
 
@@ -76,17 +76,21 @@ def _wanted_offsets(path: Floats, distances: Floats) -> Floats:
 @kernel
 def cost(problem: Problem, hinges: Floats) -> float:
     """It leaves the hinges' posture in the problem."""
+    return _cost_under(problem, hinges, inf)
+
+
+@kernel
+def _cost_under(problem: Problem, hinges: Floats, to_beat: float) -> float:
+    """A shape that would lose even if it were free is not tested for collisions."""
     field, layout, posture, blocks, wanted, margin, _ = problem
     for i in range(len(hinges)):
         posture[3 + i] = posture[2 + i] - layout[4 + i] * hinges[i]
     lay_out(layout, posture, blocks)
-    if chain_gap(field, layout, blocks, margin, margin) < margin:
-        return COLLISION
     total = 0.0
     for i in range(len(hinges)):
         left = (blocks[i + 1, 1] - posture[1]) * blocks[0, 2] - (blocks[i + 1, 0] - posture[0]) * blocks[0, 3]
         total += (100 * (left - wanted[i])) ** 2
-    return total
+    return COLLISION if total < to_beat and chain_gap(field, layout, blocks, margin, margin) < margin else total
 
 
 @kernel
@@ -109,14 +113,14 @@ def _wolves(problem: Problem, luck: Floats) -> Floats:
                     total += leaders[rank, i] - (2 * a * r1 - a) * abs(2 * r2 * leaders[rank, i] - pack[wolf, i])
                 pack[wolf, i] = min(max(total / 3, 0.0), top) if first else luck[wolf, i, 0] * top
         for wolf in range(WOLVES):
-            found, rank = cost(problem, pack[wolf]), 3
+            found, rank = _cost_under(problem, pack[wolf], costs[2]), 3
             while rank and found < costs[rank - 1]:
                 rank -= 1
             for place in range(2, rank - 1, -1):
                 costs[place] = found if place == rank else costs[place - 1]
                 for i in range(size):
                     leaders[place, i] = pack[wolf, i] if place == rank else leaders[place - 1, i]
-    return leaders[0]
+    return np.asarray(leaders[0])
 
 
 @kernel
@@ -156,7 +160,7 @@ def _genetic(problem: Problem, luck: Floats) -> Floats:
             other = int(luck[(spent + pick) % len(luck), size - 1, 2] * (pick + 1))
             parents[pick] = parents[other]
             parents[other] = rank
-    return old[0]
+    return np.asarray(old[0])
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The scores of a chain of blocks that drives planned shapes."""
 
 from math import degrees
+from statistics import fmean
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class ChainTravel(Score):
         scores = {"plans": len(self._driven), "hinge_step": round(degrees(step), 6), "hinge_travel": degrees(travel)}
         if errors:
             gaps, weights = np.transpose(errors)
-            scores |= {"path_error": np.average(gaps**2, weights=weights) ** 0.5, "path_coverage": np.mean(swept)}
+            scores |= {"path_error": np.average(gaps**2, weights=weights) ** 0.5, "path_coverage": fmean(swept)}
         return {name: float(value) for name, value in (scores | {"tracking_error": worst}).items()}
 
 

@@ -164,6 +164,7 @@ class FollowShapes(_OfAChain):
     base: Twist = drives("base")
     driven: ShapeProgress = writes("shape_progress")
     tracker: ShapeTracker | None = progress()
+    _plan = ShapePlan(0)
 
     def initialise(self) -> None:
         plan, chain = self.shapes, Chain.of(self.robot.body)
