@@ -18,7 +18,7 @@ REACH = 4.0
 """Metres ahead of the camera within which edges and obstacles are trusted."""
 SECTIONS, SECTION_DEPTH = (2.0, 3.0), 0.3
 BETA_LAG = 2.0
-SPECK = 0.004
+SPECK = 0.001
 """The share of the image up to which a flat patch inside the pavement is dirt, to be driven over."""
 
 

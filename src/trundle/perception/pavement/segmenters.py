@@ -27,13 +27,15 @@ class Segmenter(Protocol):
 
 
 class ColourSegmenter:
-    """Pavement is what has the tint of the ground just ahead. Brightness is ignored, and so is shade.
+    """Pavement is what has the tint of the ground just ahead. Brightness is ignored, and so is the blue of shade.
 
     The tint is learnt from the first frame, unless it is that of plants, and then only follows slow changes.
     So the verge does not become pavement when the pavement ends.
     """
 
     TOLERANCE = 0.055
+    SKYLIGHT = 0.035
+    """How much bluer ground looks for each factor e by which shade darkens it."""
     GREEN = 0.06
     """By how much more than the mean of red and blue a plant's share of green stands."""
 
@@ -43,16 +45,16 @@ class ColourSegmenter:
     def segment(self, pixels: Pixels, ground: Mask) -> Mask:
         red, green, blue = cv2.split(pixels.astype(np.float32) + 4)
         total = red + green + blue
-        tints = (green - (red + blue) / 2) / total, (red - blue) / (2 * total)
+        tints = (green - (red + blue) / 2) / total, (red - blue) / (2 * total) - self.SKYLIGHT * np.log(total)
         rows, columns = total.shape
-        ahead = np.s_[-rows // 6 :, columns * 2 // 5 : columns * 3 // 5]
+        ahead = np.s_[-rows // 3 :: 2, columns * 2 // 5 : columns * 3 // 5 : 2]
         sample = np.column_stack([tint[ahead][ground[ahead]] for tint in tints])
         if self._tint is None:
             if not len(sample) or (tint := np.median(sample, axis=0))[0] > self.GREEN:
                 return np.zeros(total.shape, bool)
             self._tint = tint
         elif len(alike := sample[np.hypot(*(sample - self._tint).T) < self.TOLERANCE]) > len(sample) / 2:
-            self._tint += 0.05 * (alike.mean(axis=0) - self._tint)
+            self._tint += 0.02 * (alike.mean(axis=0) - self._tint)
         near = (tints[0] - self._tint[0]) ** 2 + (tints[1] - self._tint[1]) ** 2 < self.TOLERANCE**2
         return np.asarray(cv2.medianBlur(near.view(np.uint8), 3) > 0)
 
