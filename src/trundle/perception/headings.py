@@ -20,8 +20,8 @@ COMPASS_NOISE = radians(1.5)
 """Far more than a window's own noise, since the edge of a disturbance looks like a true reading."""
 DISTURBED = radians(0.8)
 STRENGTH_TOLERANCE = 0.03
-SULK = 30
-"""Windows for which the compass is left out after one that was disturbed."""
+SULK = 15
+"""Windows for which the compass is left out for each that was disturbed."""
 
 
 class WaryCompass:
@@ -73,7 +73,7 @@ class WaryCompass:
         surprise = -phase(agreement)
         allowed = hypot(DISTURBED, 3 * self._belief.spread(SINCE_START))
         if abs(surprise) > allowed or abs(abs(agreement) - 1) > STRENGTH_TOLERANCE:
-            self._sulking = SULK
+            self._sulking = min(self._sulking + SULK, 30 * SULK)
         elif self._sulking:
             self._sulking -= 1
         else:

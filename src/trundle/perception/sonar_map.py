@@ -184,6 +184,13 @@ def _unseen(
 ) -> tuple[float, float]:
     """On the left and the right, how far ahead the doubtful cells begin that lie in the way but outside the cone."""
     c, s = cos(base[2]), sin(base[2])
+    first_row, end_row = _span(base[1], radius, cells.shape[0])
+    first_column, end_column = _span(base[0], radius, cells.shape[1])
+    for row in range(first_row, end_row):
+        for column in range(first_column, end_column):
+            near = hypot((column + 0.5) * CELL - base[0], (row + 0.5) * CELL - base[1]) < radius
+            if near and cells[row, column] >= OCCUPIED:
+                return inf, inf  # there is no room to turn and look
     nearest, counts = np.full(2, inf), np.zeros(2)
     first_row, end_row = _span(base[1] + s * RANGE / 2, 0.6 * RANGE, cells.shape[0])
     first_column, end_column = _span(base[0] + c * RANGE / 2, 0.6 * RANGE, cells.shape[1])

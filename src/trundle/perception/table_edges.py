@@ -26,7 +26,7 @@ MAX_EDGES = 100
 
 @dataclass
 class _Edge:
-    """A stretch of a line, whose states are at `index`: the offset outwards from `anchor`, then the heading of the outward normal."""
+    """A stretch of a line. The line's states are at `index`: its offset from `anchor`, and its outward normal."""
 
     anchor: Point
     index: int

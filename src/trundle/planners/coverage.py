@@ -36,6 +36,7 @@ SQUARE = radians(4)
 WAYS = ((0, 1), (1, 0), (0, -1), (-1, 0))
 """The step in rows and columns, by quarter turns."""
 SHORTEST_RUN = 3
+SQUEEZE_SHARE = 0.025
 LEAST_FILL = 8
 """Nodes that a visit outside the lanes must cover to be worth the trip."""
 
@@ -161,11 +162,17 @@ class Coverage:
         view.see_edges(self._edges.segments)
         view.see_obstacles([*self._obstacles.points, *self._bumps])
         here = view.node(pose)
-        # What is left at the end may be reached through gaps that are too narrow to turn in.
-        for room in (self._obstacle_room, self._sizes.half_width + MAP_ERROR + 0.003):
+        for squeezing in (False, True):
+            # At the end, a large part that is left may be reached through a gap too narrow to turn in.
+            room = self._sizes.half_width + 1.25 * MAP_ERROR if squeezing else self._obstacle_room
             free, costs, parents = self._reach(here, view.way(pose[2]), room)
             goal = self._feel(here, free, costs) if self._edges.told else self._explore(free, costs)
-            if goal := goal or self._next_lane(free, costs) or self._next_patch(free, costs):
+            if squeezing:
+                least = np.clip(SQUEEZE_SHARE * np.count_nonzero(view.covered), LEAST_FILL, 5 * LEAST_FILL)
+                goal = goal or self._next_patch(free, costs, float(least))
+            else:
+                goal = goal or self._next_lane(free, costs) or self._next_patch(free, costs, LEAST_FILL)
+            if goal:
                 self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
                 return True
         return False
@@ -233,14 +240,14 @@ class Coverage:
             self.doing = f"lane {(best.row - view.first_lane) // pitch + 1}"
         return best
 
-    def _next_patch(self, free: Flags, costs: Integers) -> _Goal | None:
+    def _next_patch(self, free: Flags, costs: Integers, least: float) -> _Goal | None:
         """Off the lanes, the stretch that covers the most for its cost."""
         view, swath = self._view, self._swath
         owed = view.owed()
         best, most = None, 0.0
         for row, first, last in runs(free & (sums_round(owed, swath, swath) >= 2 * swath + 1), SHORTEST_RUN):
             gain = int(owed[max(row - swath, 0) : row + swath + 1, max(first - swath, 0) : last + swath + 1].sum())
-            for goal in _both_ways(row, first, last, costs) if gain >= LEAST_FILL else ():
+            for goal in _both_ways(row, first, last, costs) if gain >= least else ():
                 worth = gain / (costs[row, goal.first, goal.way] + FORWARD * (last - first + 20))
                 if worth > most:
                     best, most = goal, worth

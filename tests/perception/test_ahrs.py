@@ -1,0 +1,96 @@
+"""The attitude filters, against motion capture and the `ahrs` package."""
+
+from math import nan, radians
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from trundle.geometry.poses import wrap
+from trundle.messages import Imu
+from trundle.perception.ahrs import Madgwick, SplitFilter, attitude_at_rest, yaw_of
+from trundle.perception.attitude import Ahrs
+from trundle.perception.calibration import calibrate_spin
+
+DT = 0.0105
+UP, FIELD = (0.0, 0.0, 9.81), (30.0, 0.0, -35.0)
+RECORDINGS = {"undisturbed": "broad_02_slow_rotation.csv", "magnet": "broad_29_stationary_magnet.csv"}
+
+
+def recording(data, name):
+    return np.loadtxt(data / "imu" / RECORDINGS[name], delimiter=",", skiprows=1)
+
+
+def total_error(quaternions, rows):
+    """BROAD's score, in degrees. Its frame has north on y."""
+    scored = (rows[:, 14] == 1) & np.isfinite(rows[:, 10])
+    ours = Rotation.from_euler("z", 90, degrees=True) * Rotation.from_quat(quaternions[scored], scalar_first=True)
+    errors = (ours * Rotation.from_quat(rows[scored, 10:14], scalar_first=True).inv()).magnitude()
+    return np.degrees(np.sqrt(np.mean(errors**2)))
+
+
+def madgwick_for(rows):
+    first_second = rows[:95].mean(axis=0).tolist()
+    return Madgwick(attitude_at_rest(tuple(first_second[4:7]), tuple(first_second[7:10])))
+
+
+@pytest.mark.parametrize(("name", "limit"), [("undisturbed", 1.5), ("magnet", 3.0)])
+def test_the_split_filter_follows_motion_capture(data, name, limit):
+    rows = recording(data, name)
+    assert total_error(SplitFilter().run(rows[:, 1:10], DT), rows) <= limit
+
+
+def test_madgwick_agrees_with_the_ahrs_package(data):
+    peer = pytest.importorskip("ahrs").filters.Madgwick(gain=0.041, Dt=DT)
+    rows = recording(data, "magnet")[1000:3500]
+    ours = madgwick_for(rows)
+    theirs = np.array(ours.quaternion)
+    for row, quaternion in zip(rows, ours.run(rows[:, 1:10], DT), strict=True):
+        theirs = np.array(peer.updateMARG(theirs, row[1:4], row[4:7], row[7:10]))
+        assert np.abs(theirs - quaternion).max() < 1e-9
+
+
+@given(st.floats(-3, 3), st.floats(-1.4, 1.4), st.floats(-3, 3))
+def test_gravity_and_the_field_give_the_attitude(yaw, pitch, roll):
+    true = Rotation.from_euler("ZYX", [yaw, pitch, roll])
+    accel, mag = (tuple(true.inv().apply(vector).tolist()) for vector in (UP, FIELD))
+    for found in (attitude_at_rest(accel, mag), SplitFilter().update((0.0, 0.0, 0.0), accel, mag, DT)):
+        assert (Rotation.from_quat(found, scalar_first=True) * true.inv()).magnitude() < 1e-6
+        assert abs(wrap(yaw_of(found) - yaw)) < 1e-6
+
+
+@pytest.mark.parametrize("kind", [Madgwick, SplitFilter])
+@pytest.mark.parametrize("bad", [0.0, nan, np.inf])
+@pytest.mark.parametrize("columns", [slice(0, 3), slice(3, 6), slice(6, 9), slice(0, 9), slice(4, 5)])
+def test_a_zero_or_nan_sample_never_reaches_the_heading(kind, bad, columns):
+    samples = np.tile([0.0, 0.0, 0.0, *UP, *FIELD], (60, 1))
+    samples[[0, 20, 21, 22], columns] = bad
+    assert max(abs(yaw_of(quaternion)) for quaternion in kind().run(samples, DT)) < radians(0.1)
+
+
+@pytest.mark.parametrize("method", ["split", "madgwick"])
+def test_the_estimator_follows_a_turn(method):
+    estimator = Ahrs(None, method)
+    estimator.prepare()
+    for sample in range(101):
+        mag = tuple(Rotation.from_euler("z", -0.3 - sample * 0.01).apply(FIELD).tolist())
+        imu = Imu((0.0, 0.0, 1.0), UP, mag, stamp=(sample + 1) * 10**7)
+        [(_, attitude)] = estimator.step(imu.stamp, {"imu": [imu]})
+    assert yaw_of(attitude.quaternion) == pytest.approx(1.3, abs=0.02)
+
+
+@given(st.floats(0.95, 1.05), st.complex_numbers(max_magnitude=60), st.floats(-3, 3))
+def test_a_spin_shows_the_gyros_scale_and_the_hard_iron(scale, iron, north):
+    true = np.linspace(0, 4 * np.pi, 300)
+    noise = np.random.default_rng(0).normal(0, 0.5, (300, 2)) @ [1, 1j]
+    found = calibrate_spin((true / scale).tolist(), (iron + 30 * np.exp(1j * (north - true)) + noise).tolist())
+    assert found.gyro_scale == pytest.approx(scale, abs=0.001)
+    assert abs(found.iron - iron) < 0.15
+
+
+def test_half_a_turn_or_a_dead_compass_calibrates_nothing():
+    angles = np.linspace(0, 4 * np.pi, 300)
+    assert calibrate_spin((angles / 4).tolist(), np.exp(-1j * angles / 4).tolist()) is None
+    assert calibrate_spin(angles.tolist(), [30 + 0j] * 300) is None

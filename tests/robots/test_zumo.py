@@ -1,0 +1,131 @@
+"""Zumo through the command line, judged by the simulator's truth."""
+
+import csv
+from math import radians
+
+import numpy as np
+import pytest
+import shapely
+from support import cli
+
+from trundle.config.files import find
+from trundle.runtime.lockstep import Lockstep
+from trundle.runtime.planning import plan
+
+APPROACH = find("scenario", "zumo/edge_100").with_name("approach.py")
+
+
+def table(tmp_path, corners, start, *obstacles):
+    path = tmp_path / "mine.toml"
+    path.write_text(f"start = {start}\ntable = {corners}\n" + "".join(f"[[obstacles]]\n{one}\n" for one in obstacles))
+    return path
+
+
+def rectangle(width, depth, x=0.0, y=0.0):
+    return [[x, y], [x + width, y], [x + width, y + depth], [x, y + depth]]
+
+
+def cover(*arguments):
+    return cli("run", "table_coverage", "--fast", "--json", "--duration", 1500, *arguments)
+
+
+def approach(degrees, seed):
+    return Lockstep(plan(APPROACH, world="table/long_edge", start=(0.85, 1.5, radians(degrees)), seed=seed)).run()
+
+
+@pytest.mark.parametrize("name", ["turn_90", "turn_90_paper", "edge_100_paper", "edge_skid"])
+def test_scenario(name):
+    finished = cli("test", f"zumo/{name}", "--seeds", 1, "--jobs", 1)
+    assert finished.status == 0, finished.out
+
+
+def test_it_covers_a_table_round_a_box_and_the_recording_bears_that_out(tmp_path):
+    box = rectangle(0.1, 0.08, 0.33, 0.21)
+    world, recording = (
+        table(tmp_path, rectangle(0.75, 0.54), [0.07, 0.07, 0], f"polygon = {box}"),
+        tmp_path / "run.mcap",
+    )
+    result = cover("--world", world, "--set", "size=0.75,0.54", "--record", recording).json
+    assert (result["status"], result["collisions"]) == ("success", 0)
+    assert result["metrics"]["core_coverage"] >= 0.93
+    assert result["metrics"]["pose_error"] < 0.015
+
+    cli("export", recording, "--topic", "truth", "-o", tmp_path / "truth.csv")
+    rows = list(csv.DictReader((tmp_path / "truth.csv").read_text().splitlines()))[::3]
+    x, y, yaw = (np.array([[float(row[key])] for row in rows]) for key in ("x", "y", "yaw"))
+    corners = x + 1j * y + np.exp(1j * yaw) * 0.049 * np.array([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])
+    swept = shapely.union_all(shapely.polygons(np.stack([corners.real, corners.imag], axis=2)))
+    free = shapely.Polygon(rectangle(0.75, 0.54)) - shapely.Polygon(box)
+    assert result["metrics"]["coverage"] == pytest.approx((swept & free).area / free.area, abs=0.015)
+
+    assert cli("replay", recording, "--json").json["identical"]
+    assert cli("plot", recording, "-o", tmp_path / "run.svg").status == 0
+    assert "covered, " in (tmp_path / "run.svg").read_text()
+
+
+def test_with_no_size_it_finds_the_edges_and_names_what_it_cannot_reach(tmp_path):
+    fence = f"polygon = {rectangle(0.04, 0.36, -0.02, -0.23)}"
+    world = table(tmp_path, rectangle(0.6, 0.46, -0.3, -0.23), [-0.17, 0.0, 1.57], fence)
+    result = cover("--world", world).json
+    assert (result["status"], result["collisions"]) == ("success", 0)
+    assert 0.4 < result["metrics"]["core_coverage"] < 0.7
+    assert "could not" in result["reason"]
+
+
+def test_the_papers_method_drives_its_four_lanes_and_goes_round_the_box():
+    result = cover("--set", "method=paper", "--set", "size=1.1,0.7", "--start", "0.07,0.11,0").json
+    assert "4 lanes" in result["reason"]
+    assert result["distance"] == pytest.approx(4.65, rel=0.08)
+    assert result["metrics"]["lane_return_error"] < 0.02
+
+
+@pytest.mark.parametrize("degrees", [-75, -35, -8, 5, 20, 60])
+def test_it_squares_up_to_an_oblique_edge(degrees):
+    result = approach(degrees, seed=abs(degrees))
+    assert (result.status, result.collisions) == ("success", 0)
+    assert result.metrics["facing_error"] < 10
+
+
+@pytest.mark.parametrize("fault", ["silence:cliff", "freeze:cliff", "nan:cliff", "silence:imu", "nan:imu"])
+def test_a_dead_sensor_stops_the_robot_short_of_the_edge(fault):
+    finished = cli("run", APPROACH, "--fast", "--json", "--world", "table/long_edge", "--fault", f"{fault}@3")
+    assert finished.status == 3
+    assert f"'{fault.partition(':')[2]}'" in finished.json["reason"]
+    assert finished.json["metrics"]["edge_margin"] > 0.045
+
+
+def test_bad_samples_in_mid_turn_leave_the_heading_sound():
+    turns = APPROACH.with_name("turns.py")
+    faults = ["--fault", "nan:imu@10+0.3", "--fault", "silence:imu@13+0.5"]
+    result = cli("run", turns, "--fast", "--json", "--start", "0.3,0.3,0", *faults).json
+    assert result["status"] == "success"
+    assert result["metrics"]["yaw_error_rms"] < 0.1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["--start", "1.3,0.3,0"], "start"),
+        (["--start", "0.01,0.3,0"], "start"),
+        (["--set", "size=110,70"], "metres"),
+        (["--set", "size=0,1"], "size"),
+        (["--set", "method=best"], "better"),
+        (["--robot", "wasp", "--world", "room"], "cliff"),
+    ],
+)
+def test_bad_input_is_refused(arguments, words):
+    finished = cover(*arguments)
+    assert finished.status == 2
+    assert words in finished.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("spread", [0, 75])
+def test_a_hundred_approaches_end_in_no_fall_and_no_stall(spread):
+    results = [approach(degrees, seed) for seed, degrees in enumerate(np.linspace(-spread, spread, 100).tolist())]
+    assert {(result.status, result.collisions) for result in results} == {("success", 0)}
+    assert min(result.metrics["edge_margin"] for result in results) > 0.03
+    assert max(result.metrics["facing_error"] for result in results) < 10
+    print(
+        {key: np.percentile([r.metrics[key] for r in results], [0, 50, 100]) for key in ("edge_margin", "facing_error")}
+    )
