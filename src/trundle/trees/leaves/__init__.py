@@ -48,6 +48,11 @@ if TYPE_CHECKING:
     from trundle.trees.leaves.power import Charge as Charge
     from trundle.trees.leaves.reshaping import MoveJoint as MoveJoint
     from trundle.trees.leaves.reshaping import ReconfigureWidth as ReconfigureWidth
+    from trundle.trees.leaves.shapes import FindLoneObstacles as FindLoneObstacles
+    from trundle.trees.leaves.shapes import FollowShapes as FollowShapes
+    from trundle.trees.leaves.shapes import PlanPassage as PlanPassage
+    from trundle.trees.leaves.shapes import PlanRound as PlanRound
+    from trundle.trees.leaves.shapes import TakeNearest as TakeNearest
     from trundle.trees.leaves.walls import FollowWall as FollowWall
     from trundle.trees.leaves.walls import WallBeside as WallBeside
 
@@ -76,6 +81,7 @@ _MODULES = {
     "pavement": ["FollowPavement"],
     "power": ["BatteryOk", "Charge"],
     "reshaping": ["MoveJoint", "ReconfigureWidth"],
+    "shapes": ["FindLoneObstacles", "FollowShapes", "PlanPassage", "PlanRound", "TakeNearest"],
     "walls": ["FollowWall", "WallBeside"],
 }
 
