@@ -122,7 +122,7 @@ def test_the_real_frames_label_gives_the_reference_widths(data):
         assert row[:, 3].max() - row[:, 2].min() == pytest.approx(reference, rel=0.05)
     # The carton that lies on the pavement, and no more than a little of the pavement itself.
     assert not (reader.classes[385:400, 660:690] == PAVED).any()
-    assert np.mean(reader.classes[frame.paved] == PAVED) > 0.9
+    assert np.mean(reader.classes[frame.paved] == PAVED) > 0.98
 
 
 def test_shade_and_stains_do_not_eat_into_the_pavement():

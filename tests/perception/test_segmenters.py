@@ -1,6 +1,5 @@
 """ONNX models in the vision node, and the commands that teach and score them."""
 
-import os
 import shutil
 
 import numpy as np
@@ -133,11 +132,11 @@ def test_bad_frames_are_named(tmp_path, label, cause):
 def test_teaching_overwrites_nothing_and_leaves_nothing_when_it_fails(tmp_path):
     save_frame(tmp_path, "a", HALVES, HALVES[..., 2])
     kept, weights = write(tmp_path / "kept.onnx", "mine"), write(tmp_path / "w.safetensors", "no weights")
-    before = sorted(os.listdir(tmp_path))
+    before = sorted(tmp_path.iterdir())
     assert "already exists" in cli("teach", tmp_path, "-o", kept).err
     refused = cli("teach", tmp_path, "-o", kept, "--force", "--backbone", weights)
     assert (refused.status, "cannot get the weights" in refused.err) == (2, True)
-    assert (kept.read_text(), sorted(os.listdir(tmp_path))) == ("mine", before)
+    assert (kept.read_text(), sorted(tmp_path.iterdir())) == ("mine", before)
 
 
 def test_the_network_beats_the_floor_on_a_real_frame_that_it_was_not_taught(data, backbone, tmp_path):

@@ -37,6 +37,8 @@ class Body:
         """The link of each steering unit, by its joint's place in a shape."""
         self.holonomic = all(wheel.roller is not None or wheel.link in self.units.values() for wheel in plan.wheels)
         self._rims = np.array([wheel.radius * wheel.sign for wheel in plan.wheels])
+        self._gears: list[list[float]] = (linkage.wheel_rows(self.start)[0][:, :3] / self._rims[:, None]).tolist()
+        """A rigid body's rad/s for each of vx, vy and ω. Plain numbers beat arrays at this size."""
         self._driven = [(3 + index, index) for index, joint in enumerate(plan.joints.values()) if joint.driven]
         self._rows = lru_cache(maxsize=4)(linkage.wheel_rows)
         self._fit = lru_cache(maxsize=4)(self._least_squares)
@@ -68,12 +70,19 @@ class Body:
 
     def wheel_speeds(self, shape: Shape, motion: Sequence[float]) -> Floats:
         """rad/s at each motor."""
-        return np.asarray(self._rows(self._key(shape))[0].dot(motion) / self._rims)
+        return np.array(self.motor_speeds(shape, motion))
+
+    def motor_speeds(self, shape: Shape, motion: Sequence[float]) -> list[float]:
+        """`wheel_speeds` as plain numbers."""
+        if not self.rigid:
+            return list((self._rows(shape)[0].dot(motion) / self._rims).tolist())
+        vx, vy, omega = motion[:3]
+        return [a * vx + b * vy + c * omega for a, b, c in self._gears]
 
     def wheel_loads(self, shape: Shape, motion: Sequence[float]) -> list[float]:
         """The size of each motor's speed, once the steering units point where they must."""
         if not self.units:
-            return list(map(abs, self.wheel_speeds(shape, motion).tolist()))
+            return list(map(abs, self.motor_speeds(shape, motion)))
         rolling, sliding = self._rows(shape)
         across = iter(sliding.dot(motion).tolist())
         speeds = zip(rolling.dot(motion).tolist(), self.plan.wheels, strict=True)

@@ -68,7 +68,7 @@ class Steering:
                 pid.reset()
             else:
                 allowed[3 + place] = pid.step(shape[place] + error, shape[place], dt)
-        speeds = body.wheel_speeds(shape, allowed).tolist()
+        speeds = body.motor_speeds(shape, allowed)
         rolled = body.unit_velocities(shape, measured)
         for (along, _), (seen, _), loop, wheels in zip(velocities, rolled, self._speeds, self._wheels, strict=True):
             extra = share * along * (loop.factor(share * along, seen, dt) - 1)

@@ -47,7 +47,7 @@ class Mixer:
         if self._steering:
             speeds, rates = self._steering.command(shape, motion, self._measured(shape), dt)
         else:
-            speeds = self._body.wheel_speeds(shape, motion).tolist()
+            speeds = self._body.motor_speeds(shape, motion)
         outbox: Outbox = [("cmd/base", Twist(*verdict.base)), ("cmd/wheels", WheelSpeeds(tuple(speeds)))]
         for (name, joint), rate in zip(self._robot.body.joints.items(), rates, strict=True):
             if not joint.steering:

@@ -67,7 +67,10 @@ class Guard:
         if drop := self.cliff.objection(velocity, dt):
             velocity, vetoes["base"] = (0.0, 0.0, velocity[2]), f"stopped: {drop}"
         motion = self._limit_wheels(shape, (*velocity, *self._limit_joints(requests, shape)), vetoes)
-        crawl = (*within_speed(wanted, CRAWL * limits.speed, CRAWL * limits.turn_rate), *motion[3:])
+
+        def crawl() -> list[float]:
+            return [*within_speed(wanted, CRAWL * limits.speed, CRAWL * limits.turn_rate), *motion[3:]]
+
         share, obstacle = self._protective.allowed_share(pose, shape, motion, crawl) if any(motion) else (1.0, "")
         held = drop if share else obstacle
         if obstacle:

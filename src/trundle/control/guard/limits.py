@@ -18,7 +18,7 @@ def within_speed(velocity: Velocity, speed: float, turn_rate: float) -> Velocity
 
 def within_acceleration(before: Velocity, wanted: Velocity, limits: Limits, dt: float) -> Velocity:
     """The step from `before` towards `wanted`: each rate drops at once, and builds up at the limit."""
-    vx, vy, omega = (clamp(old, abs(new)) if old * new > 0 else 0.0 for old, new in zip(before, wanted, strict=True))
+    vx, vy, omega = map(_kept, before, wanted)
     gain_x, gain_y = wanted[0] - vx, wanted[1] - vy
     if (gain := hypot(gain_x, gain_y)) > limits.acceleration * dt:
         share = limits.acceleration * dt / gain
@@ -27,3 +27,8 @@ def within_acceleration(before: Velocity, wanted: Velocity, limits: Limits, dt: 
         vx, vy = wanted[:2]
     step = limits.turn_acceleration * dt
     return vx, vy, wanted[2] if abs(wanted[2] - omega) <= step else omega + clamp(wanted[2] - omega, step)
+
+
+def _kept(old: float, new: float) -> float:
+    """What is left of a rate once it has dropped to what is wanted."""
+    return 0.0 if old * new <= 0 else new if abs(new) < abs(old) else old

@@ -1,5 +1,7 @@
 """The protective stop: no motion may take the footprint within the margin, or deeper into it."""
 
+from collections.abc import Callable
+from itertools import compress
 from math import ceil, degrees, hypot, inf
 
 from trundle.body import Body
@@ -24,17 +26,24 @@ class ProtectiveStop:
         """Inside the margin, the best gap so far. Noise is forgiven against this, so it cannot add up."""
 
     def allowed_share(
-        self, pose: Pose2D, shape: Shape, motion: tuple[float, ...], crawl: tuple[float, ...]
+        self, pose: Pose2D, shape: Shape, motion: tuple[float, ...], crawl: Callable[[], list[float]]
     ) -> tuple[float, str]:
         """How much of `motion` the robot could stop from in time, and what is in the way of the rest.
 
-        `crawl` is the slowest worthwhile form of the request. Without it, a base that starts from rest
+        `crawl` gives the slowest worthwhile form of the request. Without it, a base that starts from rest
         would be allowed steps too small to move it, and would never count as held.
         """
         if self._surroundings.empty:
             self._floor = self._margin
             return 1.0, ""
         body = self._body
+        if not self._refused and not any(compress(motion[3:], body.shaping)):
+            # The usual case, in one query: nothing is near enough to be reached.
+            horizon = self._horizon(*motion[:3])
+            within = self._margin + (hypot(motion[0], motion[1]) + abs(motion[2]) * self._radius) * horizon
+            if self._surroundings.gap(pose, body.outline(shape), within)[0] == inf:
+                self._floor = self._margin
+                return 1.0, ""
         present, _ = self._surroundings.gap(pose, body.outline(shape), self._margin)
         present = min(present, self._margin)
         pushed_in = present < self._floor - 3 * self._noise
@@ -48,7 +57,7 @@ class ProtectiveStop:
         else:
             share = 0.0
         doubtful = share and (share < 1 or self._refused)
-        if doubtful and (bearing := self._first_obstacle(pose, shape, list(crawl), least)) is not None:
+        if doubtful and (bearing := self._first_obstacle(pose, shape, crawl(), least)) is not None:
             share, in_the_way = 0.0, bearing
         self._refused = not share
         if in_the_way is None:
@@ -56,13 +65,16 @@ class ProtectiveStop:
         gap = max(self._surroundings.gap(pose, body.outline(shape), self._robot.guard.memory)[0], 0)
         return share, f"an obstacle at {degrees(in_the_way):.0f}° is in the way; the nearest is {gap:.2f} m off"
 
+    def _horizon(self, vx: float, vy: float, omega: float) -> float:
+        """Seconds at this velocity that cover the distance needed to stop."""
+        limits = self._robot.limits
+        braking = max(hypot(vx, vy) / limits.acceleration, abs(omega) / limits.turn_acceleration)
+        return self._robot.guard.reaction + braking / 2
+
     def _first_obstacle(self, pose: Pose2D, shape: Shape, motion: list[float], least: float) -> float | None:
         """The bearing of what the robot would come too near to before it could stop."""
         vx, vy, omega, *rates = motion
-        limits, body = self._robot.limits, self._body
-        speed = hypot(vx, vy)
-        braking = max(speed / limits.acceleration, abs(omega) / limits.turn_acceleration)
-        horizon = self._robot.guard.reaction + braking / 2
+        body, speed, horizon = self._body, hypot(vx, vy), self._horizon(vx, vy, omega)
         reshaping = sum(abs(rate) for rate, shapes in zip(rates, body.shaping, strict=True) if shapes)
         sweep = (speed + (abs(omega) + reshaping) * self._radius) * horizon
         samples = min(ceil(sweep / max(self._margin, 0.01)), MAX_SAMPLES)

@@ -76,10 +76,10 @@ def find_obstacles(image: Image, depth: Floats, bias: float, reach: float) -> tu
 def _standing(depth: Floats, lens: Floats, bias: float, reach: float) -> tuple[Mask, Floats]:
     fx, fy, cx, cy, height, c, s = lens[0], lens[1], lens[2], lens[3], lens[4], cos(lens[5]), sin(lens[5])
     rows, columns = depth.shape
-    cells = int(reach / CELL) + 1
+    cells, least_run = int(reach / CELL) + 1, max(rows // 60, 2)  # fewer pixels are a stereo mismatch
     standing, tops = np.zeros((rows, columns), np.bool_), np.zeros((cells + 1, 2 * cells + 1))
     for column in range(columns):
-        foot, above = -1.0, False
+        foot, face, run = -1.0, 0.0, 0
         for row in range(rows):
             z = read = depth[row, column]
             for _ in range(2):
@@ -87,13 +87,17 @@ def _standing(depth: Floats, lens: Floats, bias: float, reach: float) -> tuple[M
             up = (cy - row) / fy
             ahead, left, level = z * (c + up * s), z * (cx - column) / fx, height + z * (up * c - s)
             raised = read > 0 and ahead < reach + 1 and level > LOWEST[0] + LOWEST[1] * z
-            if raised and above:  # one pixel alone is noise
+            run = run + 1 if raised else 0
+            if read > 0 and ahead > 1.2 * face + 0.1:
+                foot = -1.0  # the ground shows beneath it
+            if run >= least_run:
+                face = ahead
                 # Its lowest part looks like ground by height, so all down to its foot is taken with it.
                 foot = max(foot, cy + fy * (height * c - ahead * s) / (ahead * c + height * s) + 1)
-                standing[row - 1, column] = True
+                for above in range(row - least_run + 1, row):
+                    standing[above, column] = True
                 if ahead < reach and abs(left) < reach:
                     i, j = round(ahead / CELL), round(left / CELL) + cells
                     tops[i, j] = max(tops[i, j], level + z / fy)
-            above = raised
             standing[row, column] |= row <= foot
     return standing, tops
