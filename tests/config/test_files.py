@@ -126,3 +126,48 @@ def test_extends_merges_tables_and_false_removes_one(tmp_path):
 def test_every_built_in_robot_and_world_loads():
     assert all(load_robot(name)[0].name for name in built_in("robot"))
     assert all(load_world(name)[0].summary for name in built_in("world"))
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "words"),
+    [
+        ("faults = [\n'silence:scan@1',\n'silence:scna@1',\n]", 5, "Did you mean 'scan'?"),
+        ("[parameters]\nside = 'left'\nclearence = 1", 5, "Did you mean 'clearance'?"),
+        ("parameters.clearance = 'far'", 3, "expected a number"),
+        ("start = [0, 0, 0]", 3, "inside a wall"),
+        ("bounds.distance = {}", 3, "limits nothing"),
+        ("bounds.distance = { min = 2, max = 1 }", 3, "Swap"),
+        ("duration = '3'", 3, "Remove the quotes"),
+    ],
+)
+def test_a_scenarios_mistake_is_blamed_on_its_own_line(tmp_path, text, line, words):
+    scenario = write(tmp_path / "s.toml", f"mission = 'wall_disinfection'\nworld = 'flat'\n{text}")
+    done = cli("test", scenario)
+    assert done.status == 2 and f"error: {scenario}:{line}: " in done.err and words in done.err
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[channels.'my pump']", "cannot be a name"),
+        ("[sensors.rear]\nrate = 3", "lacks `kind`"),
+        ("[inputs.scan]\nmessage = 'Twist'", "a sensor's topic already"),
+        ("[nodes.more]\nkind = 'autonomy'", "its one autonomy already"),
+        ("[body.wheels]\nradius = 1", "[[body.wheels]]"),
+    ],
+)
+def test_a_robots_misplaced_table_is_refused(tmp_path, text, words):
+    error = refusal("idle", "--robot", write(tmp_path / "r.toml", f"extends = 'wasp'\n{text}"))
+    assert "r.toml:2: " in error and words in error
+
+
+@pytest.mark.parametrize("name", ["~nobody-at-all/a.toml", "a.**", "x" * 300 + "/a.toml", "x" * 300])
+def test_a_name_that_no_file_can_have_is_bad_input(name):
+    refusal("idle", "--world", name)
+    refusal(name)
+    refusal("idle", "--record", f"{name}/r.mcap")
+    assert cli("test", name).status == 2
+
+
+def test_a_fault_that_would_never_start_is_warned_of():
+    assert "starts after" in cli("run", "idle", "--fast", "--duration", 0.1, "--fault", "silence:scan@5").err

@@ -104,7 +104,16 @@ def test_a_sound_mission_has_no_problem(check):
     shared = "SubTree(Mover(speed='{pace}'), pace=Key('found'))"
     result, _ = check(["Finder()", shared, "Coping()", "ReactiveFallback(Mover(), Mover(speed))"], "--set", "speed=1")
     assert result.status == 0
-    assert result.json == {"ok": True, "errors": [], "notes": [], "runnable": True, "robot": "wasp", "behaviours": 8}
+    (note,) = result.json["notes"]
+    assert "'rear_scan', so it will always be None" in note["cause"]
+    assert result.json == {
+        "ok": True,
+        "errors": [],
+        "notes": [note],
+        "runnable": True,
+        "robot": "wasp",
+        "behaviours": 8,
+    }
 
 
 def test_parameters_and_the_robot_are_checked(check):

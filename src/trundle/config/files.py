@@ -4,6 +4,7 @@ import codecs
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from glob import escape, glob
 from pathlib import Path
 
 from trundle.errors import InputError, suggest
@@ -19,8 +20,8 @@ def require_file(path: Path) -> None:
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on an over-long name
         if os.path.exists(path):  # noqa: PTH110
             raise InputError("this is not a file", "Name the file itself.", path)
-        beside = [entry.name for entry in path.parent.glob(f"*{path.suffix}")] if path.parent.is_dir() else []
-        raise InputError("no such file", suggest(path.name, beside) if beside else "Check the path.", path)
+        alike = [Path(entry).name for entry in glob(f"{escape(str(path.parent))}/*{escape(path.suffix)}")]  # noqa: PTH207
+        raise InputError("no such file", suggest(path.name, alike) if alike else "Check the path.", path)
     if not os.access(path, os.R_OK):
         raise InputError("no permission to read this file", "Check its owner and mode.", path)
 
@@ -44,9 +45,14 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
     raise InputError("this is not a text file", "Save it as UTF-8.", path)
 
 
+def at_home(path: str | Path) -> Path:
+    """With a leading `~` spelt out. Unlike `Path.expanduser`, it does not raise for an unknown user."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def beside(file: Path, written: str) -> Path:
     """A path as written inside `file`: it counts from that file's folder, with either kind of slash."""
-    return file.parent / Path(written.replace("\\", "/")).expanduser()
+    return file.parent / at_home(written.replace("\\", "/"))
 
 
 def built_in(kind: str) -> dict[str, Path]:
@@ -60,7 +66,7 @@ def find(kind: str, name: str | Path, named_in: Path | None = None) -> Path:
     known = built_in(kind)
     if str(name) in known:
         return known[str(name)]
-    path = beside(named_in, str(name)) if named_in else Path(name).expanduser()
+    path = beside(named_in, str(name)) if named_in else at_home(name)
     if not path.suffix and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"there is no built-in {kind} named '{name}'", suggest(str(name), known))
     require_file(path)
@@ -69,7 +75,11 @@ def find(kind: str, name: str | Path, named_in: Path | None = None) -> Path:
 
 def require_new(path: Path, force: bool) -> None:
     """Refuse an output path that would overwrite a file, or that cannot be written."""
-    if path.is_dir():
+    try:
+        is_folder = path.is_dir()
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}", "Choose another name.", path) from None
+    if is_folder:
         raise InputError("this is a folder", "Name a file in it.", path)
     if path.exists() and not force:
         raise InputError("the file already exists", "Choose another name, or add --force.", path)

@@ -1,5 +1,6 @@
 """Scenario files: a run, and the bounds that its metrics must keep."""
 
+import os
 from pathlib import Path
 from typing import Any, Literal
 
@@ -43,7 +44,13 @@ class Scenario(Table, frozen=True, kw_only=True):
 def load_scenario(path: Path) -> tuple[Scenario, Document]:
     """A scenario, with the document that locates its values."""
     document = load_document("scenario", path)
-    return document.read(Scenario), document
+    scenario = document.read(Scenario)
+    for name, bound in scenario.bounds.items():
+        if bound.min is None and bound.max is None:
+            raise document.error(("bounds", name), f"the bound on '{name}' limits nothing", "Give `min` or `max`.")
+        if bound.min is not None and bound.max is not None and bound.min > bound.max:
+            raise document.error(("bounds", name), f"the `min` of '{name}' is over its `max`", "Swap them.")
+    return scenario, document
 
 
 def find_scenarios(names: list[str]) -> dict[str, Path]:
@@ -53,7 +60,7 @@ def find_scenarios(names: list[str]) -> dict[str, Path]:
     for name in names:
         if group := {key: path for key, path in known.items() if key.startswith(f"{name.rstrip('/')}/")}:
             found |= group
-        elif Path(name).is_dir():
+        elif os.path.isdir(name):  # noqa: PTH112 - Path.is_dir raises on an over-long name
             if not (files := sorted(Path(name).glob("*.toml"))):
                 raise InputError("the folder holds no scenario", "A scenario is a .toml file.", name)
             found |= {str(path): path for path in files}

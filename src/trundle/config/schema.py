@@ -19,7 +19,8 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Rate = Annotated[float, msgspec.Meta(ge=0.01, le=2000)]
-Name = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z][\w/-]{0,31}$")]
+_NAME = r"^[A-Za-z][\w/-]{0,31}$"
+Name = Annotated[str, msgspec.Meta(pattern=_NAME)]
 
 _WORDS = {
     "float": "a number",
@@ -95,9 +96,19 @@ def _fault(value: Any, schema: Any, keys: KeyPath) -> SchemaError:
         msgspec.convert(value, schema)
     except msgspec.ValidationError as error:
         if missing := re.search(r"missing required field (`\w+`)", str(error)):
-            return SchemaError(keys, f"`{_spell(keys) or 'the file'}` lacks {missing[1]}", "Add it.")
-        return SchemaError(keys, f"`{_spell(keys)}`: {in_words(error)}", f"Correct {value!r:.60}.")
+            return SchemaError(keys, f"{f'`{_spell(keys)}`' if keys else 'the file'} lacks {missing[1]}", "Add it.")
+        return SchemaError(keys, f"`{_spell(keys)}`: {in_words(error)}", _cure(value, in_words(error), keys))
     raise AssertionError("the value fits after all")
+
+
+def _cure(value: Any, complaint: str, keys: KeyPath) -> str:
+    if complaint == "expected a list, got a table":
+        return f"Head each one with two brackets: [[{_spell(keys)}]]."
+    if complaint.startswith("expected a list, got"):
+        return "Add a level of square brackets. A point is [x, y], and a line is a list of points."
+    if complaint.endswith("got text") and re.fullmatch(r"[-+.\d]+|true|false", str(value)):
+        return "Remove the quotes."
+    return f"Correct {str(value).lower() if isinstance(value, bool) else repr(value):.60}."
 
 
 def _parts(value: Any, schema: Any, keys: KeyPath) -> list[tuple[str | int, Any, Any]]:
@@ -108,7 +119,7 @@ def _parts(value: Any, schema: Any, keys: KeyPath) -> list[tuple[str | int, Any,
         tags = {str(kind.__struct_config__.tag): kind for kind in structs}
         tag_field = structs[0].__struct_config__.tag_field
         if tag_field and (tag := str(value.get(tag_field, ""))) not in tags:
-            cause = f"`{_spell(keys)}` has an unknown {tag_field} '{tag}'"
+            cause = f"`{_spell(keys)}` " + (f"has an unknown {tag_field} '{tag}'" if tag else f"lacks `{tag_field}`")
             raise SchemaError((*keys, tag_field), cause, suggest(tag, tags))
         struct = tags[value[tag_field]] if tag_field else structs[0]
         fields = {field.encode_name: field.type for field in msgspec.structs.fields(struct)}
@@ -118,6 +129,10 @@ def _parts(value: Any, schema: Any, keys: KeyPath) -> list[tuple[str | int, Any,
         return [(key, item, fields[key]) for key, item in value.items() if key in fields]
     for kind in kinds:
         if get_origin(kind) is dict and isinstance(value, dict):
+            for key in value if get_args(kind)[0] == Name else ():
+                if not re.match(_NAME, key):
+                    cure = "Start with a letter, and use up to 32 letters, digits, _, - or /."
+                    raise SchemaError((*keys, key), f"'{key}' cannot be a name in `{_spell(keys)}`", cure)
             return [(key, item, get_args(kind)[1]) for key, item in value.items()]
         if get_origin(kind) is list and isinstance(value, list):
             return [(index, item, get_args(kind)[0]) for index, item in enumerate(value)]

@@ -1,8 +1,11 @@
 """Loading the user's own Python: mission files, and classes named as `module:Class`."""
 
 import importlib
+import inspect
+import re
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
@@ -13,6 +16,7 @@ from trundle.errors import InputError, suggest
 T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parents[1]
+_LIBRARY = re.compile(rf"(site|dist)-packages|^<|^{re.escape(str(Path(traceback.__file__).parent))}/")
 _project_folders: list[Path] = []
 
 
@@ -21,10 +25,20 @@ def is_ours(file: str) -> bool:
     return file.startswith((str(_PACKAGE), "<frozen")) or Path(file).parent.name in ("py_trees", "importlib")
 
 
+def _foreign_frames(error: BaseException) -> list[traceback.FrameSummary]:
+    return [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+
+
 def users_traceback(error: BaseException) -> str:
     """The traceback through the user's own code, or nothing if it has no part in it."""
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
+    frames = _foreign_frames(error)
     return "".join([*traceback.format_list(frames[-20:]), *traceback.format_exception_only(error)]) if frames else ""
+
+
+def users_line(error: BaseException) -> tuple[str, int] | None:
+    """The last line of the user's own that an error passed through, leaving out the libraries that it called."""
+    own = [frame for frame in _foreign_frames(error) if not _LIBRARY.search(frame.filename)]
+    return (own[-1].filename, own[-1].lineno or 0) if own else None
 
 
 def blame(error: BaseException, doing: str, fallback: Path | None) -> InputError:
@@ -33,12 +47,22 @@ def blame(error: BaseException, doing: str, fallback: Path | None) -> InputError
         return error
     if isinstance(error, SyntaxError):
         return InputError(f"not valid Python: {error.msg}", (error.text or "").strip(), error.filename, error.lineno)
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not is_ours(frame.filename)]
-    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-    cause = f"{type(error).__name__} while {doing}: {error}"
-    if not own:
-        return InputError(cause, "", fallback)
-    return InputError(cause, users_traceback(error).strip(), own[-1].filename, own[-1].lineno)
+    file, line = users_line(error) or (fallback, None)
+    return InputError(f"{type(error).__name__} while {doing}: {error}", users_traceback(error).strip(), file, line)
+
+
+def signature_of(function: Callable[..., object]) -> inspect.Signature:
+    """With its annotations worked out. If one cannot be, those that are text stay so."""
+    try:
+        return inspect.signature(function, eval_str=True)
+    except Exception:
+        return inspect.signature(function)
+
+
+def returns_at_once(function: object) -> bool:
+    """False for `async def` and for a generator, whose bodies a call does not run."""
+    tests = (inspect.iscoroutinefunction, inspect.isgeneratorfunction, inspect.isasyncgenfunction)
+    return not any(test(function) for test in tests)
 
 
 def use_folder(folder: Path) -> None:

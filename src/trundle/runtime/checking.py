@@ -12,7 +12,7 @@ from trundle.messages import GuardState, Message
 from trundle.nodes.catalogue import build, published_topics
 from trundle.runtime.planning import Name, default_of, with_robot
 from trundle.trees.blackboard import Blackboard
-from trundle.trees.checker import check_against, check_declarations, check_world, in_order
+from trundle.trees.checker import check_against, check_declarations, check_world, doubts, in_order
 from trundle.trees.keys import Keys
 from trundle.trees.mission import Mission
 from trundle.trees.outline import walk
@@ -45,10 +45,12 @@ def examine(
     keys.lend_fixed_values()
     errors, notes = [*draft.broken, *draft.mistakes, *keys.unfit()], list(draft.elsewhere)
     (notes if models else errors).extend(keys.unwritten())
-    setup = None
+    setup, doubted = None, []
     try:
         setup = with_robot(mission.reference, robot or default_of(mission, "robot", mission.robot))
-        errors += check_against(draft.root, setup.robot, _provided(setup))
+        provided = _provided(setup)
+        errors += check_against(draft.root, setup.robot, provided)
+        doubted = list(doubts(draft.root, setup.robot, provided))
         world = world or (default_of(mission, "world", mission.world) if mission.world else setup.robot.world)
         errors += check_world(draft.root, load_world(world)[0].mapped())
     except InputError as error:
@@ -56,7 +58,7 @@ def examine(
     size = sum(1 for _ in walk(draft.root))
     runnable = not (errors or notes)
     notes += [replace(one, cause=f"in a tree that is not used: {one.cause}") for one in spare if one not in errors]
-    return Findings(in_order(errors), in_order(notes), runnable, setup.robot.name if setup else None, size)
+    return Findings(in_order(errors), in_order([*notes, *doubted]), runnable, setup.robot.name if setup else None, size)
 
 
 def _provided(setup: Setup) -> dict[str, type[Message]]:

@@ -1,7 +1,9 @@
 """From what a user names to a checked `Setup`. Nothing moves until this has passed."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from math import isfinite
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from trundle.config.robot import load_robot
 from trundle.config.setup import Setup
 from trundle.config.values import coerce
 from trundle.config.world import World, load_world
-from trundle.errors import InputError, suggest
+from trundle.errors import InputError, log, suggest
 from trundle.geometry.polygons import edges, nearest
 from trundle.geometry.poses import ORIGIN, Pose2D, transform
 from trundle.messages.codec import encode
@@ -38,27 +40,35 @@ def plan(
     duration: float | None = None,
     faults: Iterable[str] = (),
     live: bool = False,
+    scenario: Document | None = None,
 ) -> Setup:
-    """The robot defaults to the mission's, and the world to the mission's or else the robot's."""
-    if duration is not None and not (isfinite(duration) and duration > 0):
-        raise InputError(f"the duration is {duration}", "Give a number of seconds above 0.")
-    if not 0 <= seed < 2**63:
+    """The robot defaults to the mission's, and the world to the mission's or else the robot's.
+
+    If the arguments come from a `scenario`, their faults are blamed on its lines.
+    """
+    blaming = scenario.blaming if scenario else lambda *_: nullcontext()
+    if duration is not None and not (isinstance(duration, Real) and isfinite(duration) and duration > 0):
+        raise InputError(f"the duration is {duration!r}", "Give a number of seconds above 0.")
+    if not (isinstance(seed, Integral) and 0 <= seed < 2**63):
         raise InputError(f"the seed is {seed}", "Give a whole number, 0 or more.")
     loaded = Mission(mission)
     setup = with_robot(loaded.reference, robot or default_of(loaded, "robot", loaded.robot))
     if world is None:
         world = default_of(loaded, "world", loaded.world) if loaded.world else setup.robot.world
     setup, document = in_world(setup, world, start)
-    setup = replace(
-        setup,
-        parameters=storable(parameters or {}),
-        seed=seed,
-        duration=duration,
-        faults=[parse_fault(text, setup.robot.sensors, node_parts(setup)) for text in faults],
-        live=live,
-    )
+    parameters, injected = storable(parameters or {}), []
+    for name, value in parameters.items() if scenario else ():
+        with blaming("parameters", name):
+            loaded.accept(name, value)
+    for index, text in enumerate(faults):
+        with blaming("faults", index):
+            injected.append(parse_fault(text, setup.robot.sensors, node_parts(setup)))
+        if duration is not None and injected[-1].start > duration:
+            log.warning(f"the fault '{text}' starts after the run's {duration:g} s are over")
+    setup = replace(setup, parameters=parameters, seed=int(seed), duration=duration, faults=injected, live=live)
     build(node_parts(setup)["autonomy"], setup)
-    require_free_start(setup, document, given=start is not None)
+    with blaming("start"):
+        require_free_start(setup, document, given=start is not None)
     return setup
 
 
@@ -118,10 +128,14 @@ def _check_parts(setup: Setup, document: Document) -> None:
     """Refuse estimators and nodes that cannot be built, or that read what nothing provides."""
     with document.blaming("inputs"):
         provided = {*setup.robot.sensors, *outside_topics(setup)}
+    for topic in setup.robot.inputs.keys() & setup.robot.sensors.keys():
+        raise document.error(("inputs", topic), f"'{topic}' is a sensor's topic already", "Rename one of them.")
     built = {}
     for table, parts in (("nodes", setup.robot.nodes), ("estimators", setup.robot.estimators)):
         for name, part in parts.items():
             with document.blaming(table, name):
+                if part.kind in ("autonomy", "simulator"):
+                    raise InputError(f"every run has its one {part.kind} already", "Remove this table.")
                 built[table, name] = build(part, setup)
             provided |= built[table, name].writes.keys()
     for (table, name), node in built.items():

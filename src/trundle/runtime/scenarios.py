@@ -58,6 +58,7 @@ def plan_scenario(path: Path) -> tuple[Scenario, Setup]:
             parameters=scenario.parameters,
             duration=scenario.duration,
             faults=scenario.faults,
+            scenario=document,
         )
     return scenario, replace(setup, start_spread=(*map(abs, scenario.start_spread),))
 

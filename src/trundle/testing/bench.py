@@ -14,9 +14,11 @@ from trundle.errors import InputError
 from trundle.geometry.poses import ORIGIN
 from trundle.messages import Message
 from trundle.messages.base import nanoseconds
+from trundle.trees.behaviour import Behaviour
 from trundle.trees.blackboard import Blackboard
 from trundle.trees.checker import channels_of, check_declarations
 from trundle.trees.context import Context
+from trundle.trees.fields import Reads
 from trundle.trees.mission import DEFAULT_ROBOT, Mission
 from trundle.trees.status import Status
 from trundle.trees.tree import Tree
@@ -44,6 +46,10 @@ class Bench:
         blackboard: Blackboard = {}
         if isinstance(behaviour, py_trees.behaviour.Behaviour):
             blackboard.update(parameters or {})
+            if behaviour.status is Status.RUNNING:  # on another bench, whose clock its timers would go by
+                behaviour.stop(Status.INVALID)
+        elif callable(behaviour):
+            raise InputError(f"{behaviour!r:.60} is not a behaviour", "Call it, and give Bench the result.")
         else:
             text = behaviour if isinstance(behaviour, str) and behaviour.lstrip("\ufeff \t\r\n")[:1] == "<" else None
             mission = Mission(text=text, leaves=leaves) if text else Mission(behaviour, leaves=leaves)
@@ -58,12 +64,20 @@ class Bench:
         self._period, self._clock = nanoseconds(period), 0
         driven = {name: kind for one in self._tree.behaviours for name, kind in channels_of(one).items()}
         self._safe = {name: None if kind is Any else kind() for name, kind in driven.items()}
+        self._wanted: dict[str, set[type[Message]]] = {}
+        for one in self._tree.behaviours:
+            if isinstance(one, Behaviour):
+                for name, field in one._declared(Reads).items():
+                    self._wanted.setdefault(one._targets[name], set()).add(field.message or Message)
         self.blackboard = self._context.blackboard
         self.commands: dict[str, Any] = dict(self._safe)
         self.hold = ""
 
     def feed(self, topic: str, message: Message) -> None:
         """Give the next tick an input. Unless it has a stamp, it is as new as that tick."""
+        for kind in self._wanted.get(topic, {Message}):
+            if not isinstance(message, kind):
+                raise TypeError(f"'{topic}' takes a {kind.__name__}, not {message!r:.60}")
         self._context.inputs[topic].offer(message.stamped(self._clock), self._clock)
 
     def tick(self) -> Status:

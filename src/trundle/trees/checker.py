@@ -12,12 +12,13 @@ from trundle.config.world import World
 from trundle.errors import Problem, suggest
 from trundle.messages import Message
 from trundle.messages.topics import TOPICS
-from trundle.trees.behaviour import RESERVED, Behaviour
+from trundle.trees.behaviour import Behaviour
 from trundle.trees.blackboard import Blackboard
 from trundle.trees.decorators import Holding
 from trundle.trees.fields import Drives, Key, Reads, Writes
 from trundle.trees.keys import Keys
 from trundle.trees.outline import source_of, walk
+from trundle.trees.slips import slips_in
 
 Stock = py_trees.behaviour.Behaviour
 Topics = Mapping[str, type[Message]]
@@ -41,8 +42,8 @@ def in_order(problems: Iterable[Problem]) -> list[Problem]:
 def check_against(root: Stock, robot: Robot, topics: Topics) -> list[Problem]:
     """Every problem but those of the blackboard."""
     behaviours = list(walk(root))
-    if oversize := check_size(root):
-        return oversize
+    if misshapen := check_shape(root):
+        return misshapen
     readable = {**topics, **topics_written(root)}
     problems: list[Problem] = []
     for behaviour in behaviours:
@@ -61,11 +62,29 @@ def check_world(root: Stock, world: World) -> list[Problem]:
     return [one._problem(cause, cure) for one in sound for cause, cure in one._world_flaws(world)]
 
 
+def doubts(root: Stock, robot: Robot, topics: Topics) -> Iterator[Problem]:
+    """Inputs of the user's own leaves that are allowed, but are probably not what was meant."""
+    readable = {**topics, **topics_written(root)}
+    for behaviour in walk(root):
+        if not isinstance(behaviour, Behaviour):
+            continue
+        for name, field in behaviour._declared(Reads).items():
+            if field.owner.__module__.startswith("trundle."):
+                continue
+            sensor = robot.sensors.get(topic := behaviour._targets[name])
+            if field.optional and topic not in readable:
+                cause = f"the robot '{robot.name}' does not provide '{topic}', so it will always be None"
+                yield behaviour._problem(cause, suggest(topic, readable))
+            elif sensor and field.max_age is not None and field.max_age < (oldest := 1 / sensor.rate + sensor.delay):
+                cause = f"'{topic}' will go stale between two readings"
+                yield behaviour._problem(cause, f"Set max_age above {oldest:.3g} s.")
+
+
 def check_declarations(root: Stock) -> list[Problem]:
     """The problems that hold whatever the robot."""
     behaviours = list(walk(root))
     ours = [behaviour for behaviour in behaviours if isinstance(behaviour, Behaviour)]
-    return check_size(root) or in_order(p for one in ours for p in _check_declarations(one, None))
+    return check_shape(root) or in_order(p for one in ours for p in _check_declarations(one, None))
 
 
 def topics_written(root: Stock) -> dict[str, type[Message]]:
@@ -89,8 +108,14 @@ def _problem(behaviour: Stock, cause: str, cure: str) -> Problem:
     return Problem(f"{behaviour.name}: {cause}", cure, *source_of(behaviour))
 
 
-def check_size(root: Stock) -> list[Problem]:
-    if sum(1 for _ in walk(root)) > MAX_BEHAVIOURS:
+def check_shape(root: Stock) -> list[Problem]:
+    """Whether it is a tree at all, and within the limits. Nothing else can be checked or drawn until it is."""
+    seen = set()
+    for behaviour in walk(root):
+        if behaviour in seen:  # our own parents refuse this, but the stock decorators do not
+            return [_problem(behaviour, "it is in the tree twice", "Make a new one for each place.")]
+        seen.add(behaviour)
+    if len(seen) > MAX_BEHAVIOURS:
         return [_problem(root, f"the tree has over {MAX_BEHAVIOURS:,} behaviours", "Loop, instead of unrolling.")]
     level = [root]
     for _ in range(MAX_DEPTH):
@@ -106,11 +131,7 @@ def _check_clock(behaviour: Stock) -> Iterator[Problem]:
 
 
 def _check_declarations(behaviour: Behaviour, robot: Robot | None) -> Iterator[Problem]:
-    found = list(behaviour._mistakes)
-    for name in sorted(behaviour._fields.keys() & RESERVED):
-        found.append((f"the field '{name}' hides an attribute of Behaviour", "Rename it."))
-    if type(behaviour).update is Behaviour.update:
-        found.append(("it has no update()", "Write `def update(self) -> Status`."))
+    found = [*behaviour._mistakes, *slips_in(type(behaviour))]
     least, most = behaviour._child_range()
     count = len(behaviour.children)
     if not getattr(behaviour, "_refused_a_child", False) and (count < least or (most is not None and count > most)):
@@ -120,7 +141,9 @@ def _check_declarations(behaviour: Behaviour, robot: Robot | None) -> Iterator[P
         found += behaviour._flaws()
     if robot and not found:
         try:
-            found += [(cause, "Change its ports, or the robot.") for cause in behaviour.problems(robot)]
+            causes = behaviour.problems(robot) or ()
+            causes = [causes] if isinstance(causes, str) else causes
+            found += [(cause, "Change its ports, or the robot.") for cause in causes]
         except Exception as error:
             # It may have asked for a port whose key is written only during the run.
             if not (behaviour._keys and isinstance(error, LookupError | ValueError)):
@@ -170,8 +193,10 @@ def _check_channels(behaviour: Behaviour, robot: Robot) -> Iterator[Problem]:
             cause = f"it drives '{channel}', a channel that the robot '{robot.name}' lacks"
             yield behaviour._problem(cause, suggest(channel, offered))
         elif kind is not offered[channel] and (kind, offered[channel]) != (bool, float):
-            cause = f"it gives '{channel}' a {getattr(kind, '__name__', kind)}"
-            yield behaviour._problem(cause, f"That channel takes a {offered[channel].__name__}.")
+            given = "no type" if kind is Any else f"a {getattr(kind, '__name__', kind)}"
+            how = "" if isinstance(behaviour, Holding) else " Annotate the field so."
+            cure = f"That channel takes a {offered[channel].__name__}.{how}"
+            yield behaviour._problem(f"it gives '{channel}' {given}", cure)
         elif isinstance(behaviour, Holding) and kind is float and not isfinite(behaviour._held[channel]):
             yield behaviour._problem(f"it holds '{channel}' at {behaviour._held[channel]}", "Give a number.")
 

@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from trundle.config.values import unwrapped
 from trundle.trees.conditions import CONDITIONS
 from trundle.trees.fields import Key, Port, port
 from trundle.trees.parallel import SideBySide
@@ -117,7 +118,7 @@ class Holding(Decorator):
     def __init__(self, child: Child, *, name: str = "", **channels: bool | float) -> None:
         conditions = {key: value for key, value in channels.items() if key in CONDITIONS}
         super().__init__(child, name=name, **conditions)
-        self._held = {key: value for key, value in channels.items() if key not in conditions}
+        self._held = {key: unwrapped(value) for key, value in channels.items() if key not in conditions}
         self._given = channels
         for channel, value in self._held.items():
             if isinstance(value, str | Key):

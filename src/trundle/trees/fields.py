@@ -1,5 +1,6 @@
 """What a behaviour declares: ports, inputs, channels, topics that it writes, and progress."""
 
+import re
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from numbers import Real
 from sys import modules
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, get_origin, overload
 
-from trundle.config.schema import alternatives
+from trundle.config.schema import MAX_NUMBER, alternatives
 from trundle.config.values import coerce
-from trundle.messages import Message
+from trundle.messages import Message, Twist
+from trundle.messages.codec import encode
 from trundle.trees.script.operators import text
 
 T = TypeVar("T")
@@ -105,18 +107,29 @@ class Port(Field, Generic[T]):
             return self
         if (key := behaviour._keys.get(self.name)) is None:
             raise AttributeError(f"the port '{self.name}' has no usable value")
-        if key.name not in behaviour._board:
+        values, name = behaviour._board.locate(key.name)
+        if name not in values:
             if self.default is REQUIRED:
                 raise LookupError(f"the port '{self.name}' reads {key}, which has not been written")
             return self.default
+        stored, last = values[name], behaviour._accepted.get(self.name)
+        if last and last[0] is stored:
+            return last[1]
         try:
-            return self.accept_stored(behaviour._board[key.name])
+            value = self.accept_stored(stored)
         except ValueError as error:
             raise ValueError(f"the port '{self.name}' reads {key}: {error}") from None
+        if _is_immutable(stored) and _is_immutable(value):
+            behaviour._accepted[self.name] = (stored, value)
+        return value
 
     if TYPE_CHECKING:
 
         def __set__(self, behaviour: object, value: T | Key) -> None: ...
+
+
+def _is_immutable(value: Any) -> bool:
+    return all(map(_is_immutable, value)) if isinstance(value, tuple) else isinstance(value, int | float | str)
 
 
 def _in_words(kind: Any) -> str:
@@ -157,13 +170,17 @@ class Wire(Field):
     """A tie to a topic or channel. Its name may hold a port's value, as in "{sensor}"."""
 
     def __init__(self, target: str) -> None:
+        if not isinstance(target, str):
+            raise TypeError(f'a topic or channel goes by its name, as in reads("scan"), not by {target!r:.60}')
         self.target = target
 
 
 class Reads(Wire):
     def __init__(self, target: str, max_age: float | None, optional: bool) -> None:
         super().__init__(target)
-        self.max_age, self._optional = max_age, optional
+        if max_age is not None and not (isinstance(max_age, Real) and max_age >= 0):
+            raise ValueError(f"max_age is {max_age!r}; give a number of seconds")
+        self.max_age, self._optional = max_age and min(max_age, MAX_NUMBER), optional
 
     @property
     def optional(self) -> bool:
@@ -179,6 +196,8 @@ class Drives(Wire):
         if self.message is not None:
             if not isinstance(value, self.message):
                 raise TypeError(f"the channel '{channel}' takes a {self.message.__name__}, not {value!r:.60}")
+            if isinstance(value, Twist) and not type(value.vx) is type(value.vy) is type(value.omega) is float:
+                value = _in_floats(value)
         elif self.kind is bool and value in (True, False):
             value = bool(value)
         elif self.kind is not bool and isinstance(value, Real):
@@ -188,16 +207,36 @@ class Drives(Wire):
         leaf._requests[channel] = value
 
 
+def _in_floats(twist: Twist) -> Twist:
+    """A message does not check its fields, and a bad one must be blamed on the leaf and not on the guard."""
+    speeds = (twist.vx, twist.vy, twist.omega)
+    for speed in speeds:
+        if not isinstance(speed, Real) and getattr(speed, "shape", None) != ():
+            raise TypeError(f"a Twist holds numbers, not {speed!r:.60}")
+    return Twist(*map(float, speeds), stamp=twist.stamp)
+
+
 class Writes(Wire):
     def __set__(self, leaf: Any, message: Message) -> None:
         if self.message is None or not isinstance(message, self.message):
             raise TypeError(f"'{self.name}' takes the message type that it is annotated with, not {message!r:.60}")
+        encode(message)  # so that what cannot be sent is blamed on this leaf
         leaf._context.written.append((leaf._targets[self.name], message))
 
 
 class Progress(Field):
     def __init__(self, fresh: Callable[[], Any]) -> None:
         self.fresh = fresh
+
+
+def complete_ports(owner: type) -> None:
+    """Make `gap: Port[float]` and `gap: Port[float] = 0.5` the ports that a type checker takes them for."""
+    for name, hint in get_annotations(owner).items():
+        kind = re.match(r"(?:\w+\.)*(Port|Output)\[", hint if isinstance(hint, str) else repr(hint))
+        if kind and not isinstance(getattr(owner, name, None), Field):
+            field = port(vars(owner).get(name, REQUIRED)) if kind[1] == "Port" else output()
+            field.__set_name__(owner, name)
+            setattr(owner, name, field)
 
 
 def port(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from trundle.config.schema import alternatives
+from trundle.config.user_code import returns_at_once, signature_of
 from trundle.messages import Message, Twist
 from trundle.messages.topics import TOPICS
 from trundle.trees.fields import REQUIRED, Field, drives, port, reads
@@ -64,10 +65,9 @@ def action(function: Function) -> Callable[..., Leaf]:
 
 
 def _leaf_class(function: Function, base: type[FunctionLeaf]) -> type[FunctionLeaf]:
-    try:
-        signature = inspect.signature(function, eval_str=True)
-    except NameError:
-        signature = inspect.signature(function)
+    if not returns_at_once(function):
+        raise TypeError("it is called on each tick and must return at once, so it cannot be `async` or `yield`")
+    signature = signature_of(function)
     fields: dict[str, Any] = {}
     annotations: dict[str, Any] = {}
     for name, parameter in signature.parameters.items():

@@ -13,9 +13,9 @@ from typing import Any
 
 import py_trees
 
-from trundle.config.files import read_text
-from trundle.config.user_code import blame, load_file
-from trundle.config.values import coerce, guess
+from trundle.config.files import at_home, read_text
+from trundle.config.user_code import blame, load_file, signature_of
+from trundle.config.values import Spelt, coerce, guess, kind_like, literal
 from trundle.errors import InputError, Problem, suggest
 from trundle.trees.blackboard import Blackboard
 from trundle.trees.checker import check_declarations, in_order
@@ -28,6 +28,11 @@ from trundle.trees.xml.library import TEXT, Library
 from trundle.trees.xml.models import Model
 
 DEFAULT_ROBOT = "wasp"
+_OTHER_FILES = {
+    ".toml": "Give a scenario to `trundle test`, a robot to --robot, and a world to --world.",
+    ".yaml": "Give a map to --world.",
+    ".mcap": "Give a recording to `trundle replay`.",
+}
 
 
 def built_in_missions() -> dict[str, Path]:
@@ -38,9 +43,11 @@ def built_in_missions() -> dict[str, Path]:
 def mission_file(name: str | Path) -> Path:
     """The file behind a built-in name or a path."""
     known = built_in_missions()
-    path = known.get(str(name)) or Path(name).expanduser()
+    path = known.get(str(name)) or at_home(name)
     if not path.suffix and not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"there is no built-in mission named '{name}'", suggest(str(name), known))
+    if command := _OTHER_FILES.get(path.suffix.lower()):
+        raise InputError("this is not a mission, which is a Python or XML file", command, path)
     return path
 
 
@@ -74,6 +81,10 @@ class Mission:
         """What `--set` may give."""
         return self._source.parameters
 
+    def accept(self, name: str, value: Any) -> Any:
+        """One parameter's value in its own type, or an `InputError` that names no place."""
+        return self._source.accept(name, value)
+
     def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
         """A new tree, with whatever mistakes it has. Parameters may be text, as `--set` gives them."""
         with building_on(blackboard):
@@ -101,17 +112,23 @@ class _Python:
     def __init__(self, path: Path) -> None:
         module = load_file(path)
         function = getattr(module, "mission", None)
-        if not inspect.isfunction(function):
+        if function is None or not inspect.isfunction(written := inspect.unwrap(function)):
             cure = "Write `def mission() -> Behaviour`, returning the tree's root."
             raise InputError("the file has no function named `mission`", cure, path, 1)
-        self._function, self._path, self._line = function, path, function.__code__.co_firstlineno
+        self._function, self._path, self._line = function, path, written.__code__.co_firstlineno
         self.summary = (inspect.getdoc(function) or inspect.getdoc(module) or "").partition("\n")[0]
-        self.robot = str(getattr(module, "ROBOT", DEFAULT_ROBOT))
+        self.robot = str(getattr(module, "ROBOT", None) or DEFAULT_ROBOT)
         self.world: str | None = getattr(module, "WORLD", None)
-        try:
-            self.parameters = inspect.signature(function, eval_str=True).parameters
-        except NameError:
-            self.parameters = inspect.signature(function).parameters
+        declared = signature_of(function).parameters.values()
+        self.parameters = {one.name: one for one in declared if one.kind not in (one.VAR_KEYWORD, one.VAR_POSITIONAL)}
+        self._others = next((one for one in declared if one.kind is one.VAR_KEYWORD), None)
+
+    def accept(self, name: str, value: Any) -> Any:
+        if (parameter := self.parameters.get(name, self._others)) is None:
+            raise InputError(f"the mission has no parameter '{name}'", suggest(name, self.parameters))
+        declared = parameter.annotation is not parameter.empty and not isinstance(parameter.annotation, str)
+        kind = parameter.annotation if declared else kind_like(parameter.default)
+        return _as(kind, name, guess(value) if kind is Any and isinstance(value, str) else value)
 
     def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
         arguments = self._arguments(given)
@@ -126,16 +143,12 @@ class _Python:
     def _arguments(self, given: Mapping[str, Any]) -> dict[str, Any]:
         arguments, found = {}, []
         for name, value in given.items():
-            if name not in self.parameters:
-                found.append((f"the mission has no parameter '{name}'", suggest(name, self.parameters)))
-                continue
             try:
-                arguments[name] = _as_declared(value, self.parameters[name])
-            except ValueError as error:
-                found.append((f"the parameter '{name}' is wrong: {error}", f"Correct --set {name}=VALUE."))
+                arguments[name] = self.accept(name, value)
+            except InputError as error:
+                found += [(one.cause, one.cure) for one in error.problems]
         for name, parameter in self.parameters.items():
-            variadic = parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
-            if parameter.default is parameter.empty and name not in given and not variadic:
+            if parameter.default is parameter.empty and name not in given:
                 found.append((f"the parameter '{name}' has no default", f"Give it with --set {name}=VALUE."))
         if found:
             raise InputError(Problem(cause, cure, self._path, self._line) for cause, cure in found)
@@ -151,40 +164,39 @@ class _Xml:
         model = library.models.get(main)
         ports = model.ports if model and model.category == "SubTree" else {}
         defaults = {name: port.default for name, port in ports.items() if port.default is not None}
-        self._defaults = {name: guess(value) for name, value in defaults.items() if not as_key(value)}
+        self._defaults = {name: literal(value) for name, value in defaults.items() if not as_key(value)}
 
     @cached_property
     def parameters(self) -> Mapping[str, inspect.Parameter]:
         with building_on({}):
-            return dict.fromkeys(self._keys(self.draft({}, {})), _UNTYPED)
+            return dict.fromkeys([*Keys(self.builder().build().root, {}).of_the_root(), *self._defaults], _UNTYPED)
+
+    def accept(self, name: str, value: Any) -> Any:
+        if name not in self.parameters:
+            raise InputError(f"the mission uses no key '{name}'", suggest(name, self.parameters))
+        value = literal(value) if isinstance(value, str) else value
+        checked = _as(Any, name, value)
+        return value if isinstance(value, Spelt) else checked
 
     def draft(self, given: Mapping[str, Any], blackboard: Blackboard) -> Draft:
         draft = self.builder().build()
         blackboard.update(self._defaults)
-        known, root = self._keys(draft) if given else [], self._library.root
         for name, value in given.items():
-            if name not in known:
-                draft.mistakes.append(root.problem(f"the mission uses no key '{name}'", suggest(name, known)))
             try:
-                blackboard[name] = _as_declared(value, _UNTYPED)
-            except ValueError as error:
-                draft.mistakes.append(root.problem(f"the parameter '{name}' is wrong: {error}", "Correct it."))
+                blackboard[name] = self.accept(name, value)
+            except InputError as error:
+                draft.mistakes += [self._library.root.problem(one.cause, one.cure) for one in error.problems]
         return draft
 
     def builder(self) -> Builder:
         return Builder(self._library, self._leaves, self._models)
 
-    def _keys(self, draft: Draft) -> list[str]:
-        return [*Keys(draft.root, {}).of_the_root(), *self._defaults]
-
 
 _UNTYPED = inspect.Parameter("key", inspect.Parameter.KEYWORD_ONLY)
 
 
-def _as_declared(value: Any, parameter: inspect.Parameter) -> Any:
-    """`value` in the parameter's annotated type; failing that, in the kind of its default."""
-    if parameter.annotation is not parameter.empty and not isinstance(parameter.annotation, str):
-        return coerce(value, parameter.annotation)
-    if isinstance(parameter.default, bool | float | str):
-        return coerce(value, type(parameter.default))
-    return coerce(guess(value) if isinstance(value, str) else value, Any)
+def _as(kind: Any, name: str, value: Any) -> Any:
+    try:
+        return coerce(value, kind)
+    except ValueError as error:
+        raise InputError(f"the parameter '{name}' is wrong: {error}", f"Correct the value of {name}.") from None

@@ -16,15 +16,8 @@ class Parent(Behaviour):
 
     def _adopt(self, children: tuple[Child, ...]) -> None:
         for child in children:
-            if inspect.isfunction(child):
-                cure = "Call it, if it builds a subtree. To make a leaf of it, put @condition or @action on it first."
-                self._mistakes.append((f"the function {child.__name__} is not a behaviour", cure))
-            elif not isinstance(child, Child):
-                what = f"the class {child.__name__}" if isinstance(child, type) else f"{child!r:.60}"
-                cure = "Pass each child as an argument of its own, with brackets after a class's name."
-                self._mistakes.append((f"{what} is not a behaviour", cure))
-            elif child.parent is not None:
-                self._mistakes.append((f"{child.name} is in the tree twice", "Make a new one for each place."))
+            if mistake := _unfit_child(child):
+                self._mistakes.append(mistake)
             else:
                 child.parent = self
                 self.children.append(child)
@@ -40,6 +33,24 @@ class Parent(Behaviour):
         for branch in self._branches:
             if branch.status is RUNNING and branch is not kept:
                 branch._halt()
+
+
+def _unfit_child(child: object) -> tuple[str, str] | None:
+    if inspect.isfunction(child):
+        cure = "Call it, if it builds a subtree. To make a leaf of it, put @condition or @action on it first."
+        return f"the function {child.__name__} is not a behaviour", cure
+    if isinstance(child, str):
+        return f"{child!r:.60} is not a behaviour", "Children come first; give a name after them, as name=."
+    if isinstance(child, list | tuple) or inspect.isgenerator(child):
+        return f"a {type(child).__name__} is not a behaviour", "Pass each child as an argument of its own, with *."
+    if not isinstance(child, Child):
+        what = f"the class {child.__name__}" if isinstance(child, type) else f"{child!r:.60}"
+        return f"{what} is not a behaviour", "Children come first, each with brackets after its class's name."
+    if not hasattr(child, "parent"):
+        return f"{type(child).__name__} is only half made", "Call super().__init__() in its __init__."
+    if child.parent is not None:
+        return f"{child.name} is in the tree twice", "Make a new one for each place."
+    return None
 
 
 class Composite(Parent, py_trees.composites.Composite):

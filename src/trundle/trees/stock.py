@@ -1,7 +1,7 @@
 """Stock py_trees behaviours and their global blackboard, inside a Trundle run."""
 
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, cast
 
 import py_trees
@@ -130,13 +130,18 @@ def stock_view(board: Blackboard) -> MutableMapping[str, Any]:
 
 
 @contextmanager
-def building_on(board: Blackboard) -> Iterator[None]:
-    """While a mission is built: what it stores goes to `board`, and an earlier run's locks do not bind it."""
-    storage = swap_storage(stock_view(board))
-    for metadata in StockBlackboard.metadata.values():
-        metadata.exclusive.clear()
-        metadata.write.clear()
+def using(storage: MutableMapping[str, Any]) -> Iterator[None]:
+    """`swap_storage` for a while."""
+    before = swap_storage(storage)
     try:
         yield
     finally:
-        swap_storage(storage)
+        swap_storage(before)
+
+
+def building_on(board: Blackboard) -> AbstractContextManager[None]:
+    """While a mission is built: what it stores goes to `board`, and an earlier run's locks do not bind it."""
+    for metadata in StockBlackboard.metadata.values():
+        metadata.exclusive.clear()
+        metadata.write.clear()
+    return using(stock_view(board))

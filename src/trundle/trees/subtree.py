@@ -3,7 +3,7 @@
 from copy import deepcopy
 from typing import Any
 
-from trundle.config.values import guess
+from trundle.config.values import literal
 from trundle.trees.blackboard import Scope
 from trundle.trees.conditions import CONDITIONS
 from trundle.trees.fields import as_key
@@ -29,5 +29,5 @@ class SubTree(Decorator):
             if key := as_key(value, name):
                 aliases[name] = key.name
             else:
-                values[name] = guess(value) if isinstance(value, str) else deepcopy(value)
+                values[name] = literal(value) if isinstance(value, str) else deepcopy(value)
         return Scope(values, board, aliases, self._autoremap)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import py_trees
 
-from trundle.config.user_code import is_ours, users_traceback
+from trundle.config.user_code import is_ours, users_line, users_traceback
+from trundle.errors import log
 from trundle.messages import Message
 from trundle.messages.base import SECOND
 from trundle.messages.running import Ending
@@ -15,7 +16,7 @@ from trundle.trees.blackboard import Scope
 from trundle.trees.context import Context, Held
 from trundle.trees.outline import definition_of, outline, walk
 from trundle.trees.status import FAILURE, RUNNING, Status
-from trundle.trees.stock import BadReturn, stock_view, swap_storage
+from trundle.trees.stock import BadReturn, stock_view, swap_storage, using
 
 Stock = py_trees.behaviour.Behaviour
 
@@ -45,12 +46,9 @@ class Tree:
 
     def setup(self) -> None:
         """Give each behaviour its one call of `setup`, in which it compiles its kernels."""
-        storage = swap_storage(self._storage)
-        try:
+        with using(self._storage):
             for behaviour in self.behaviours:
                 behaviour.setup()
-        finally:
-            swap_storage(storage)
 
     def tick(self, clock: int) -> Outcome:
         """One pass from the root."""
@@ -71,28 +69,33 @@ class Tree:
         requests = arbitrate(context.asking)
         written, context.written = context.written, []
         if context.errors:
-            first = context.errors[0]
+            first = context.errors.pop(0)
             return Outcome(FAILURE, {}, written, crash=self._crash(first), error=first)
         return Outcome(status, {} if hold else requests, written, hold)
 
     def halt(self) -> None:
-        """End whatever is running."""
-        storage = swap_storage(self._storage)
-        try:
+        """End whatever is running. A clean-up that raises is reported, and changes nothing else."""
+        with using(self._storage):
             if self._branch.status is RUNNING:
                 self._branch._halt()
-        finally:
-            swap_storage(storage)
+        for error in self.context.errors:
+            log.warning(self._report(error)[1])
+        self.context.errors.clear()
 
     def shutdown(self) -> None:
-        """Give each behaviour its one call of `shutdown`."""
-        for behaviour in self.behaviours:
-            behaviour.shutdown()
+        """Give each behaviour its one call of `shutdown`, even if another's raises."""
+        with using(self._storage):
+            for behaviour in self.behaviours:
+                try:
+                    behaviour.shutdown()
+                except Exception as error:
+                    log.warning(self._report(error)[1])
 
     def reason(self) -> str:
         """Why the root finished."""
         decisive = self.root.tip() or self.root
-        return self._branch.feedback_message or f"{decisive.name} {_UNEXPLAINED.get(decisive.status.name, 'skipped')}"
+        unexplained = f"{decisive.name} {_UNEXPLAINED.get(decisive.status.name, 'skipped')}"
+        return str(self._branch.feedback_message or unexplained)
 
     def take_changes(self) -> list[tuple[int, str, str]]:
         """The statuses and reasons that have changed since the last call."""
@@ -113,22 +116,25 @@ class Tree:
 
     def _crash(self, error: BaseException) -> Ending:
         """Halt everything, and say which behaviour raised, where, and why."""
-        culprit = self.root
-        for frame, _ in traceback.walk_tb(error.__traceback__):
-            if isinstance(owner := frame.f_locals.get("self"), Stock) and owner in self.numbers:
-                culprit = owner
+        self._mark_running(self._culprit(error).parent)
+        self.halt()
+        culprit, reason = self._report(error)
+        culprit.status = FAILURE
+        return Ending("fault", reason, users_traceback(error))
+
+    def _culprit(self, error: BaseException) -> Stock:
         if isinstance(error, BadReturn):
-            culprit = error.behaviour
-        frames = traceback.extract_tb(error.__traceback__)
-        own = [one for one in frames if not is_ours(one.filename) and "site-packages" not in one.filename]
+            return error.behaviour
+        owners = (frame.f_locals.get("self") for frame, _ in traceback.walk_tb(error.__traceback__))
+        return [self.root, *(one for one in owners if isinstance(one, Stock) and one in self.numbers)][-1]
+
+    def _report(self, error: BaseException) -> tuple[Stock, str]:
+        """Record an exception against the behaviour that raised it."""
+        culprit = self._culprit(error)
         place = self.outline[self.numbers[culprit]]
-        file, line = (own[-1].filename, own[-1].lineno) if own else definition_of(culprit)
+        file, line = users_line(error) or definition_of(culprit)
         if is_ours(file):
             file, line = place.file, place.line
         reason = f"{place.path} raised {type(error).__name__}: {error} ({file}:{line})"
-        self._mark_running(culprit.parent)
-        self.halt()
-        culprit.status = FAILURE
         self.context.changes.append((culprit, "FAILURE", reason))
-        self.context.errors.clear()
-        return Ending("fault", reason, users_traceback(error))
+        return culprit, reason

@@ -26,7 +26,7 @@ def command(
     """Draw a mission's tree, or write it as BehaviorTree.CPP XML."""
     from trundle.config.files import new_file
     from trundle.errors import InputError
-    from trundle.trees.checker import check_size
+    from trundle.trees.checker import check_shape
     from trundle.trees.mission import Mission
     from trundle.trees.outline import outline
     from trundle.viewer.tree_graphs import as_dot, as_markdown, as_mermaid
@@ -39,7 +39,7 @@ def command(
     with redirect_stdout(sys.stderr):
         loaded = Mission(mission)
         draft = loaded.draft(common.parse_settings(settings), blackboard)
-    if problems := draft.broken or check_size(draft.root):
+    if problems := draft.broken or check_shape(draft.root):
         raise InputError(problems)
     if output is None:
         print(as_text(outline(draft.root)), end="")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from trundle.config.values import guess
+from trundle.config.values import Spelt, guess
 
 EPSILON = 1.2e-7
 MAX_TEXT = 100_000
@@ -37,6 +37,8 @@ def truth(value: Any) -> bool:
 
 
 def text(value: Any) -> str:
+    if isinstance(value, Spelt):
+        return value.spelling
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from pathlib import Path
 
 from trundle.config.files import MAX_TEXT_BYTES, beside, read_text
@@ -11,6 +12,7 @@ from trundle.trees.xml.models import Model, models_in
 
 MAX_FILES = 200
 MAX_TOTAL_CHARACTERS = 2 * MAX_TEXT_BYTES
+_ROOT_ATTRIBUTES = ("BTCPP_format", "main_tree_to_execute", "robot", "world", "leaves")
 TEXT = "<xml text>"
 """The file name of XML that came from no file."""
 
@@ -69,6 +71,9 @@ class Library:
             raise InputError([root.problem(f"the outermost tag is <{root.tag}>", cure)])
         if (version := root.attributes.get("BTCPP_format", "3").strip()) not in ("3", "4"):
             self.broken.append(root.problem(f"BTCPP_format is '{version}'", "Versions 3 and 4 can be read."))
+        for name in root.attributes.keys() - _ROOT_ATTRIBUTES:  # editors add their own, so only near misses count
+            if near := get_close_matches(name.lower(), _ROOT_ATTRIBUTES, n=1, cutoff=0.79):
+                self.broken.append(root.problem(f"<root> has no attribute '{name}'", suggest(name, near)))
         self.roots[root.file] = root
         for element in root.children:
             if element.tag == "BehaviorTree":
