@@ -164,6 +164,5 @@ def test_a_network_taught_on_two_renders_drives_the_robot(backbone, tmp_path):
     robot = robot_with(tmp_path, 'model = "site.onnx"')
     swept = run("pavement_sweep", robot=robot, world="pavement/exp1", parameters={"length": 8, "speed": 0.2})
     swept.assert_ended("success")
-    print(swept.metrics)
     assert swept.metrics["pavement_clearance"] >= 0.05
     assert swept.metrics["final_width"] > 1.5
