@@ -15,7 +15,9 @@ SPACING, MOST_TURN = 0.05, radians(7.5)
 """Metres between path points, which close up where the tangent would turn by more than this between two."""
 GRAIN, SMOOTHING = 0.0125, 0.05
 NUDGES = np.linspace(-0.06, 0.06, 25)
-ROUNDS = 10
+ROUNDS = 14
+EASE_IN = 0.4
+"""Metres from each end of a midline over which it comes free to move."""
 HOLLOW = 0.3
 """Metres: an outline's path bridges hollows that are tighter than this radius."""
 
@@ -57,7 +59,7 @@ def midline(floor: Floor, corners: Floats, roomy: float) -> Floats:
         allowed = np.abs(NUDGES) <= room[:, len(NUDGES) // 2, None] + 1e-9
         worth = np.where(allowed, np.minimum(room, roomy) - 0.5 * np.abs(NUDGES), -1.0)
         distance = travelled(line)
-        freedom = np.minimum(np.minimum(distance, distance[-1] - distance) / roomy, 1.0) ** 2
+        freedom = np.minimum(np.minimum(distance, distance[-1] - distance) / EASE_IN, 1.0) ** 2
         line = line + (NUDGES[worth.argmax(axis=1)] * freedom)[:, None] * left
     return as_path(line)
 

@@ -1,19 +1,20 @@
 """A whole sequence of shapes: onto a path, along it with either end leading, and on to a goal."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from math import inf, pi
 from typing import NamedTuple
 
 import numpy as np
 
-from trundle.body.chain import rewound, subdivided
+from trundle.body.chain import rewound
 from trundle.geometry.poses import Floats, Point
 from trundle.planners.shapes.manoeuvres import connect
 from trundle.planners.shapes.optimisers import COLLISION, solve_points
 from trundle.planners.shapes.paths import SPACING, travelled
 from trundle.planners.shapes.polish import least_gap, polished
 from trundle.planners.shapes.room import Room
-from trundle.planners.shapes.search import HINGE_STEP, LEAST_MARGIN, States, Stuck, nearest_state, posture_of, search
+from trundle.planners.shapes.search import ANGLE, LEAST_MARGIN, MOST_OPENING, States, Stuck, nearest_state, posture_of, search
 
 GOOD_GAP, WORTH_TURNING = 0.025, 0.005
 """Metres of clearance with which the first way round is taken, and by which the other must otherwise be better."""
@@ -147,18 +148,13 @@ class _Way:
 
     def _point_by_point(self, path: Floats, method: str, first: Floats) -> tuple[Floats, list[int]]:
         """The paper's answers, joined by moves that are free too, in steps that the hinges can follow."""
-        solved = solve_points(self._room, path, method, margin=LEAST_MARGIN, warm=True)
+        chain = self._room.chain
+        room = Room(self._room.floor, replace(chain, opening=min(chain.opening, MOST_OPENING * ANGLE)))
+        solved = solve_points(room, path, method, margin=LEAST_MARGIN, warm=True)
         pieces, marks = [first[None]], [0]
         for point in range(1, len(path)):
-            if solved.costs[point] >= COLLISION:
-                raise Stuck(point)
-            ends = np.array([pieces[-1][-1], solved.postures[point]])
-            step: Floats | None = subdivided(
-                ends, int(np.abs(np.diff(np.diff(ends[:, 2:], axis=0))).max() / HINGE_STEP) + 1
-            )
-            if step is not None and least_gap(self._room, step) < LEAST_MARGIN / 2:
-                step = connect(self._room, ends[0], ends[1], ATTEMPTS // 4)
-            if step is None:
+            free = solved.costs[point] < COLLISION
+            if not free or (step := connect(room, pieces[-1][-1], solved.postures[point], ATTEMPTS // 4)) is None:
                 raise Stuck(point)
             pieces.append(step[1:])
             marks += [point] * (len(step) - 1)

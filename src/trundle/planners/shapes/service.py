@@ -19,7 +19,7 @@ from trundle.planners.shapes.room import SAME_SOLID, Room, metric_map, with_obst
 from trundle.planners.shapes.search import LEAST_MARGIN, Stuck, search
 from trundle.planners.shapes.sequences import NoShapes, Sequence, arrive, plan_sequence
 
-ROOMY, NARROW = 1.6, 3.0
+ROOMY, NARROW = 2.4, 3.0
 """In blocks: the clearance that a path seeks, and the width under which a gap is a passage."""
 STANDOFF = 0.05
 """Metres between an obstacle and the side of a block that goes round it."""
@@ -118,7 +118,10 @@ class ShapeService:
         router = Router(self._floor, least, np.vstack([strangers, *(place + ring for place in shut)]))
         goal = Router(self._floor, self._needed / 2).standing_place(goal, GOAL_TOLERANCE)
         router.clearance = np.maximum(router.clearance, least + (router.clearance - least) * np.float32(BOLDNESS))
-        return np.array([start, *router.route(start, goal)])
+        try:
+            return np.array([start, *router.route(start, goal)])
+        except NoRoute:
+            raise NoRoute(f"no way {self._needed:.2f} m wide leads from {spoken(start)} to {spoken(goal)}") from None
 
     def _diagnosis(self, start: Point, goal: Point, refusal: NoRoute) -> NoRoute:
         """The gap that is too narrow, if something much thinner could get through."""
