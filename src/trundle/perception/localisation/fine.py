@@ -8,7 +8,10 @@ from msgspec.structs import replace
 from trundle.config.known_map import known_grid
 from trundle.config.world import World
 from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
+from trundle.geometry.poses import Floats, Pose2D
+from trundle.perception.localisation.field import Field
 from trundle.perception.localisation.localiser import Localiser
+from trundle.perception.localisation.motion import Belief
 
 RESOLUTION = 0.01
 MOST_CELLS = 16_000_000
@@ -18,12 +21,16 @@ class FineLocaliser(Localiser):
     """Matches scans to the faces of the map's solids, drawn in cells of 1 cm."""
 
     def prepare(self) -> None:
-        setup = self.setup
+        setup = replace(self.setup, world=replace(self.setup.world, glass=[]))
         if (given := setup.grid) is not None:
             parts = max(min(ceil(given.resolution / RESOLUTION - 1e-6), int(sqrt(MOST_CELLS / given.cells.size))), 1)
             setup = replace(setup, grid=_faces(given, parts))
         self.setup = replace(setup, world=World(), grid=known_grid(setup, RESOLUTION))
         super().prepare()
+
+    def _second_thoughts(self, belief: Belief, step: Pose2D, points: Floats, field: Field) -> Belief:
+        """Only until the first fit. After it, an unmapped wall at arm's length can make a wrong place fit better."""
+        return super()._second_thoughts(belief, step, points, field) if self._last_fitted is None else belief
 
 
 def _faces(grid: Grid, parts: int) -> Grid:

@@ -14,7 +14,16 @@ from trundle.planners.shapes.optimisers import COLLISION, solve_points
 from trundle.planners.shapes.paths import SPACING, travelled
 from trundle.planners.shapes.polish import least_gap, polished
 from trundle.planners.shapes.room import Room
-from trundle.planners.shapes.search import ANGLE, LEAST_MARGIN, MOST_OPENING, States, Stuck, nearest_state, posture_of, search
+from trundle.planners.shapes.search import (
+    ANGLE,
+    LEAST_MARGIN,
+    MOST_OPENING,
+    States,
+    Stuck,
+    nearest_state,
+    posture_of,
+    search,
+)
 
 GOOD_GAP, WORTH_TURNING = 0.025, 0.005
 """Metres of clearance with which the first way round is taken, and by which the other must otherwise be better."""

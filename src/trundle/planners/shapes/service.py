@@ -23,7 +23,7 @@ ROOMY, NARROW = 2.4, 3.0
 """In blocks: the clearance that a path seeks, and the width under which a gap is a passage."""
 STANDOFF = 0.05
 """Metres between an obstacle and the side of a block that goes round it."""
-BOLDNESS = 4.0
+BOLDNESS = 12.0
 """How many times less shy of walls the route is than a rigid robot's, so that it takes passages that save way."""
 ROUTES = 4
 """How many are tried, each without the places at which the earlier ones failed."""
