@@ -1,6 +1,6 @@
 """Localisation for a robot that works within a centimetre or two of walls."""
 
-from math import ceil, sqrt
+from math import ceil, dist, sqrt
 
 import numpy as np
 from msgspec.structs import replace
@@ -11,10 +11,11 @@ from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from trundle.geometry.poses import Floats, Pose2D
 from trundle.perception.localisation.field import Field
 from trundle.perception.localisation.localiser import Localiser
-from trundle.perception.localisation.motion import Belief
+from trundle.perception.localisation.motion import Belief, predict
 
 RESOLUTION = 0.01
 MOST_CELLS = 16_000_000
+LEAP = 0.1
 
 
 class FineLocaliser(Localiser):
@@ -29,8 +30,11 @@ class FineLocaliser(Localiser):
         super().prepare()
 
     def _second_thoughts(self, belief: Belief, step: Pose2D, points: Floats, field: Field) -> Belief:
-        """Only until the first fit. After it, an unmapped wall at arm's length can make a wrong place fit better."""
-        return super()._second_thoughts(belief, step, points, field) if self._last_fitted is None else belief
+        """No leaps after the first fit: an unmapped wall at arm's length can make a wrong place fit better."""
+        if self._last_fitted is None:
+            return super()._second_thoughts(belief, step, points, field)
+        predicted = predict(self._belief, step, self._slip)
+        return belief if dist(belief.pose[:2], predicted.pose[:2]) < LEAP else predicted
 
 
 def _faces(grid: Grid, parts: int) -> Grid:
