@@ -79,6 +79,12 @@ def test_a_goal_that_changes_on_the_way_is_followed(drive):
     drive(tree, ROOM.format("")).assert_at(2, 3)
 
 
+def test_a_goal_under_the_base_needs_no_turn(drive):
+    done = drive("GoTo((1, 1.02))", ROOM.format(""))
+    done.assert_ended("success")
+    done.assert_still(within=0, of=0)
+
+
 def test_a_world_with_no_walls_has_no_edge(drive):
     drive("GoTo((7, 0), speed=0.6)", "start = [0, 0, 0]").assert_at(7, 0, within=0.6)
 

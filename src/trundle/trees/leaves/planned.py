@@ -122,8 +122,10 @@ class Navigating(Asking, Moving):
             return self.running(f"waiting for a way: {self._why}")
         if route.refusal:
             return self.fail(route.refusal)
+        # Given its end alone, the tracker does not turn towards a place that the base is already at.
+        points = route.points[-1:] if all(dist(here, point) <= STOPPING for point in route.points) else route.points
         self.tracker = Tracker(
-            self.pose.pose, route.points, pace, heading=heading, holonomic=self._holonomic, tolerance=STOPPING
+            self.pose.pose, points, pace, heading=heading, holonomic=self._holonomic, tolerance=STOPPING
         )
         self.setbacks += bool(self._why)
         if self.tracker.length < self.shortest - self._bulk.least:
