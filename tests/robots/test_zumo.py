@@ -39,6 +39,7 @@ def test_scenario(name):
     assert finished.status == 0, finished.out
 
 
+@pytest.mark.slow
 def test_it_covers_a_table_round_a_box_and_the_recording_bears_that_out(tmp_path):
     box = rectangle(0.1, 0.08, 0.33, 0.21)
     world, recording = (

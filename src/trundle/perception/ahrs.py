@@ -13,6 +13,8 @@ from trundle.jit import kernel
 from trundle.messages.sensors import Vector
 from trundle.messages.table import Quaternion
 
+__all__ = ["Madgwick", "SplitFilter"]
+
 LEVEL: Quaternion = (1.0, 0.0, 0.0, 0.0)
 NO_FIELD: Vector = (0.0, 0.0, 0.0)
 MADGWICK_GAIN = 0.041

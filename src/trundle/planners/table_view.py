@@ -77,15 +77,17 @@ class TableView:
 
         regions, _ = ndimage.label(self.edge_gaps > room)
         table = regions == np.bincount(regions[self.covered & (regions > 0)], minlength=1).argmax()
-        if table[0].any():
+        if open_ended := table[[0, -1]].any() or table[:, [0, -1]].any():
             # Obstacles hid part of the edge, so only what lies among the covered ground is known to be table.
             table &= self.covered.any(axis=0) & self.covered.any(axis=1)[:, None]
         patches, _ = ndimage.label(self.owed() & table)
         sizes = np.bincount(patches.ravel())[1:]
         large = [int(patch) for patch in np.argsort(-sizes, kind="stable") if sizes[patch] >= (2 * self.swath) ** 2]
         text = f"covered {np.count_nonzero(self.covered) * STEP**2:.2f} m²"
+        if open_ended:
+            text += "; could not get past the obstacles to see all of the table's edge"
         if not large:
-            return f"{text}: all but a border of {CORE * 100:.0f} cm along edges and obstacles"
+            return text if open_ended else f"{text}: all but a border of {CORE * 100:.0f} cm along edges and obstacles"
         places = []
         for patch in large[:5]:
             x, y, _ = self.pose(*np.argwhere(patches == patch + 1).mean(axis=0).tolist())

@@ -16,7 +16,7 @@ from trundle.planners.coverage import Coverage, Sizes
 from trundle.planners.table_view import compile_lattice
 from trundle.trees.fields import Output, Port, output, port, progress, reads, writes
 from trundle.trees.leaf import Leaf
-from trundle.trees.leaves.manoeuvre import Manoeuvre, Plan
+from trundle.trees.leaves.manoeuvre import Manoeuvre, Obstruction, Plan
 from trundle.trees.status import Status
 
 SIZE = "The table spans from 0,0 to this point of the world frame."
@@ -59,7 +59,7 @@ class CalibrateImu(Manoeuvre):
         self._doing = "spinning"
         start = yaw = self.pose.yaw
         while self.turns and yaw - start < self.turns * tau - 1.0:
-            if self.guard and self.guard.held:
+            if self.guard and self._obstruction.seconds > 0.2:
                 return self.succeed(f"found the gyro's bias, but had no room to spin: {self.guard.reason}")
             yield Twist(omega=self.robot.limits.turn_rate)
             yaw += wrap(self.pose.yaw - yaw)
@@ -89,6 +89,7 @@ class PlanLanes(Leaf):
         self._sizes = Sizes(float(np.abs(body.outline(body.start)[:, 1]).max()), radius, feelers)
 
     def initialise(self) -> None:
+        self._obstruction = Obstruction(self)
         if self.coverage:
             self.coverage.interrupt()
             # Turned back again and again at one place, by an edge too crooked to map.
@@ -117,7 +118,8 @@ class PlanLanes(Leaf):
 
     def _stalled(self, coverage: Coverage, pose: Pose2D) -> bool:
         """Try to get a robot going that is held or gets nowhere. Returns whether that has failed too often."""
-        if self.guard and self.guard.held_for > 0.5 and self.now - self._bumped_at > 1.0:
+        self._obstruction.follow(self.guard)
+        if self._obstruction.seconds > 0.5 and self.now - self._bumped_at > 1.0:
             self._bumped_at = self.now
             coverage.bump(compose(pose, (self._sizes.radius, 0.0, 0.0))[:2])
         if coverage.news != self._news:

@@ -6,7 +6,7 @@ from math import atan2, degrees, radians
 from trundle.config.robot import Robot
 from trundle.config.sensors.cliff import CliffSensor
 from trundle.geometry.poses import Point, wrap
-from trundle.messages import GuardState, Odometry, Twist
+from trundle.messages import GuardState, Imu, Odometry, Twist
 from trundle.messages.base import SECOND
 from trundle.messages.proximity import Cliff
 from trundle.trees.fields import Output, Port, output, port, reads
@@ -30,6 +30,7 @@ def front_drops(cliff: Cliff) -> list[Point]:
 class OnTable(Leaf):
     """Fail when the robot drives at a drop. A sensor that swings over the edge in a turn on the spot does not count."""
 
+    imu: Imu = reads("imu")
     cliff: Cliff = reads("cliff")
     odom: Odometry = reads("odom")
     guard: GuardState | None = reads("guard")
@@ -64,9 +65,8 @@ class _AtEdge(Manoeuvre):
             return any(drop and mount[0] < 0 for mount, drop in zip(self.cliff.mounts, self.cliff.drops, strict=True))
 
         def blocked() -> bool:
-            return behind() or bool(self.guard and self.guard.held and self.now > began)
+            return behind() or self._obstruction.seconds > 0.1
 
-        began = self.now
         yield from self._straight(-SPEED, distance, until=blocked)
         yield from self._straight(-SPEED, 2 * distance, until=lambda: blocked() or not self._over())
 

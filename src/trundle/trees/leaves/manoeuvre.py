@@ -5,7 +5,7 @@ from math import dist, inf, radians
 
 from trundle.control.lanes import ARRIVED, TURN_GAIN, remaining, steer
 from trundle.geometry.poses import Point, Pose2D, clamp, compose, wrap
-from trundle.messages import GuardState, Odometry, Pose, Twist
+from trundle.messages import GuardState, Imu, Odometry, Pose, Twist
 from trundle.messages.table import Lane, Phase, Unseen
 from trundle.trees.fields import Port, drives, port, reads, writes
 from trundle.trees.leaf import Leaf
@@ -25,9 +25,24 @@ GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
 PATIENCE = 4.0
 
 
+class Obstruction:
+    """For how long the guard has held the base because something is in the way, and not for a stale sensor."""
+
+    def __init__(self, leaf: Leaf) -> None:
+        self._leaf, self.seconds = leaf, 0.0
+
+    def follow(self, guard: GuardState | None) -> None:
+        """Call this once a tick."""
+        robot, context = self._leaf.robot, self._leaf._context
+        slots = (context.inputs[topic] for topic, sensor in robot.sensors.items() if sensor.required)
+        obstructed = guard and guard.held and not any(slot.complaint(context.clock, slot.max_age) for slot in slots)
+        self.seconds = self.seconds + 1 / robot.rate if obstructed else 0.0
+
+
 class Manoeuvre(Leaf):
     """A subclass writes `_plan`. It begins afresh after a halt, and fails if the guard holds it for long."""
 
+    imu: Imu = reads("imu")
     pose: Pose = reads("pose")
     odom: Odometry = reads("odom")
     guard: GuardState | None = reads("guard")
@@ -38,10 +53,11 @@ class Manoeuvre(Leaf):
 
     def initialise(self) -> None:
         self._moves, self._doing = self._plan(), ""
-        self._began = self.now
+        self._obstruction = Obstruction(self)
 
     def update(self) -> Status:
-        if self.guard and min(self.guard.held_for, self.now - self._began) > PATIENCE:
+        self._obstruction.follow(self.guard)
+        if self.guard and self._obstruction.seconds > PATIENCE:
             return self.fail(f"held by the guard for {PATIENCE:g} s: {self.guard.reason}")
         try:
             self.base = next(self._moves)
