@@ -52,7 +52,7 @@ def load_frames(paths: list[Path], paved_ids: Collection[int]) -> Iterable[Frame
 
 def iou(mask: Mask, label: Mask) -> float:
     """Intersection over union."""
-    return np.count_nonzero(mask & label) / max(np.count_nonzero(mask | label), 1)
+    return int(np.count_nonzero(mask & label)) / max(int(np.count_nonzero(mask | label)), 1)
 
 
 def width_error(mask: Mask, label: Mask) -> float | None:

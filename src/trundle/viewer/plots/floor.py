@@ -31,7 +31,7 @@ def draw_floor(axes: Axes, series: Series, setup: Setup) -> None:
             shape = (
                 tuple(float(path[name][row]) for name in body.joints)
                 if truth
-                else _sensed(series, body, path["t"][row])
+                else _sensed(series, body, float(path["t"][row]))
             )
             for part in body.footprint(shape):
                 corners = transform((float(path["x"][row]), float(path["y"][row]), float(path["yaw"][row])), part)
