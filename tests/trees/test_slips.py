@@ -80,6 +80,27 @@ def test_a_clean_up_that_raises_at_the_end_is_reported(mission, tmp_path, monkey
         assert done.status == 0 and "warning: Sequence/Mine raised ZeroDivisionError" in done.err
 
 
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("def update(self): self.parent.add_child(Mine()); return Status.SUCCESS", 3, "cannot change"),
+        ("def setup(self): self.parent.remove_all_children()", 2, "cannot change"),
+        ("def setup(self): raise SystemExit(0)", 2, "SystemExit while setting up"),
+        ("def update(self): raise GeneratorExit", 3, "Sequence/Mine raised GeneratorExit"),
+    ],
+)
+def test_a_leaf_cannot_leave_or_reshape_the_run_unnoticed(mission, line, status, words):
+    done = cli("run", mission(RUNS, line), "--fast", "--duration", 0.1)
+    assert done.status == status and words in done.err and "m.py:4" in done.err
+
+
+def test_an_enum_is_written_as_xml_and_read_back(mission, tmp_path):
+    body = ("Side = __import__('enum').Enum('Side', 'LEFT RIGHT')", "side: Port[Side]")
+    path = mission(*body, "def update(self): return self.fail(self.side.name)", tree="Mine(Mine.Side.RIGHT)")
+    assert cli("show", path, "-o", tmp_path / "m.xml").status == 0
+    assert cli("run", tmp_path / "m.xml", "--fast", "--json").json["reason"] == "RIGHT"
+
+
 def test_a_reason_need_not_be_text(mission):
     done = cli("run", mission("def update(self): return self.fail(OSError('jammed'))"), "--fast", "--json")
     assert (done.status, done.json["reason"]) == (1, "jammed")
@@ -96,7 +117,7 @@ class Plain(Leaf):
 
 
 def test_an_annotation_alone_declares_a_port():
-    bench = Bench(Plain(gap="3"))
+    bench = Bench(Plain("3"))
     bench.tick()
     assert bench.blackboard["product"] == 1.5
     with pytest.raises(InputError, match="'gap' is missing"):
@@ -150,7 +171,7 @@ class Side(enum.Enum):
 
 
 @pytest.mark.parametrize(
-    ("text", "kind", "value"),
+    ("given", "kind", "value"),
     [
         ("left", Side, Side.LEFT),
         ("a/b.csv", Path, Path("a/b.csv")),
@@ -164,10 +185,12 @@ class Side(enum.Enum):
         ("1,2;3,4", kind_like([(0.5, 1)]), [(1, 2), (3, 4)]),
         ("01,b", kind_like(["a"]), ["01", "b"]),
         ("2.5", kind_like(2), 2.5),
+        ([np.ones(2), (np.float32(2), np.cos(0))], list[tuple[float, float]], [(1, 1), (2, 1)]),
+        ({"dock": (np.int64(1), 2)}, dict[str, tuple[float, float]], {"dock": (1, 2)}),
     ],
 )
-def test_what_set_can_give(text, kind, value):
-    assert coerce(text, kind) == value
+def test_what_a_port_or_a_parameter_takes(given, kind, value):
+    assert coerce(given, kind) == value
 
 
 def test_a_missions_own_signature_is_followed(mission):

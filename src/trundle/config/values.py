@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from enum import Enum
 from math import isfinite
+from operator import is_
 from pathlib import PurePath
 from types import GenericAlias
 from typing import Any, Literal, get_args, get_origin
@@ -74,7 +75,9 @@ def kind_like(default: Any) -> Any:
 def coerce(value: Any, kind: Any) -> Any:
     """`value` as a `kind`, or a ValueError that says why not. A point is `x,y`; a list, `x,y;x,y`."""
     kinds = alternatives(kind)
-    value = value.tolist() if isinstance(value, np.ndarray) and not _takes_arrays(kinds) else unwrapped(value)
+    value = unwrapped(value)
+    if isinstance(value, np.ndarray) and not _takes_arrays(kinds):
+        value = value.tolist()
     if isinstance(value, str) and str not in kinds and Any not in kinds:
         value = _parse(value, kinds)
     if not _finite(value):
@@ -84,6 +87,8 @@ def coerce(value: Any, kind: Any) -> Any:
     try:
         return msgspec.convert(value, kind)
     except msgspec.ValidationError as error:
+        if (plainer := _without_numpy(value)) is not value:
+            return coerce(plainer, kind)
         if choices := [spelling for one in kinds for spelling, _ in _choices(one)]:
             raise ValueError(f"it cannot be {value!r}. {suggest(str(value), choices)}") from None
         raise ValueError(f"{in_words(error)} ({value!r:.60})") from None
@@ -103,6 +108,19 @@ def guess(text: str) -> Any:
 
 def _takes_arrays(kinds: list[Any]) -> bool:
     return any(kind is Any or (get_origin(kind) or kind) is np.ndarray for kind in kinds)
+
+
+def _without_numpy(value: Any) -> Any:
+    """The same object if numpy has no part in it. Points that were computed are often numpy's inside a list."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if not isinstance(value, list | tuple | dict):
+        return value
+    items = list(value.values() if isinstance(value, dict) else value)
+    plain = [_without_numpy(item) for item in items]
+    if all(map(is_, plain, items)):
+        return value
+    return dict(zip(value, plain, strict=True)) if isinstance(value, dict) else plain
 
 
 def _finite(value: Any) -> bool:

@@ -141,7 +141,7 @@ class Behaviour(Declared):
         self.status = INVALID
         try:
             self.terminate(INVALID)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._context.errors.append(error)
         if script := self._conditions.get("_onHalted"):
             try:

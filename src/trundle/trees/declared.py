@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Iterator
 from copy import deepcopy
+from inspect import get_annotations
 from typing import Any, ClassVar, TypeVar
 
 import py_trees
@@ -31,7 +32,9 @@ class Declared(py_trees.behaviour.Behaviour):
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
         complete_ports(cls)
-        members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
+        members: dict[str, Any] = {}
+        for base in reversed(cls.__mro__):  # ports are given by position in the order of their annotations
+            members |= {name: vars(base)[name] for name in [*get_annotations(base), *vars(base)] if name in vars(base)}
         cls._fields = {name: value for name, value in members.items() if isinstance(value, Field)}
 
     def __init__(self, *values: Any, name: str = "", **ports: Any) -> None:

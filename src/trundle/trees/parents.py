@@ -1,11 +1,13 @@
 """What composites and decorators share: taking children, and passing a child's reason up."""
 
 import inspect
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import py_trees
 
 from trundle.trees.behaviour import Behaviour, Branch
+from trundle.trees.blackboard import Scope
+from trundle.trees.context import Context
 from trundle.trees.status import RUNNING, Status
 
 Child = py_trees.behaviour.Behaviour
@@ -60,6 +62,19 @@ class Composite(Parent, py_trees.composites.Composite):
         super().__init__(name=name, **ports)
         self.current_child = None
         self._adopt(children)
+
+    def _bind(self, context: Context, board: Scope) -> None:
+        self.children = _Fixed(self.children)
+        super()._bind(context, board)
+
+
+class _Fixed(list[Child]):
+    """py_trees lets children come and go, but a tree is checked, numbered and recorded once."""
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise RuntimeError("a tree cannot change once it is set up; choose with a Switch, a Fallback or _skipIf")
+
+    append = insert = remove = __delitem__ = __setitem__ = _refuse
 
 
 class Decorator(Parent, py_trees.decorators.Decorator):

@@ -19,7 +19,7 @@ class StockBranch:
 
     def __init__(self, root: Stock) -> None:
         self._root = root
-        self._stock: list[Stock] = []
+        self._stock: set[Stock] = set()
         self._ours: list[Any] = []
         self._noted: dict[Stock, tuple[str, str]] = {}
         self._seen: list[Stock] = []
@@ -29,7 +29,7 @@ class StockBranch:
             if hasattr(behaviour := pending.pop(), "_bind"):
                 self._ours.append(behaviour)
             else:
-                self._stock.append(behaviour)
+                self._stock.add(behaviour)
                 pending += behaviour.children
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import py_trees
 
-from trundle.config.user_code import is_ours, users_line, users_traceback
+from trundle.config.user_code import blame, is_ours, users_line, users_traceback
 from trundle.errors import log
 from trundle.messages import Message
 from trundle.messages.base import SECOND
@@ -48,7 +48,10 @@ class Tree:
         """Give each behaviour its one call of `setup`, in which it compiles its kernels."""
         with using(self._storage):
             for behaviour in self.behaviours:
-                behaviour.setup()
+                try:
+                    behaviour.setup()
+                except SystemExit as error:
+                    raise blame(error, "setting up", None) from None
 
     def tick(self, clock: int) -> Outcome:
         """One pass from the root."""
@@ -62,7 +65,9 @@ class Tree:
         except Held as held:
             hold = f"{held.leaf.name} waits: {held.reason}"
             self._mark_running(held.leaf.parent)
-        except (Exception, SystemExit) as error:
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
             context.errors.insert(0, error)
         finally:
             swap_storage(storage)

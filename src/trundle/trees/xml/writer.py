@@ -6,6 +6,7 @@ import re
 import sys
 import xml.etree.ElementTree as ET
 from collections.abc import Mapping
+from enum import Enum
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -190,6 +191,8 @@ def _is_numbers(value: Any) -> bool:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, Enum):
+        return value.name
     """With every digit, so that it reads back exactly."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(value, list | tuple):
