@@ -1,4 +1,7 @@
 import codecs
+import os
+import subprocess
+import sys
 
 import pytest
 from support import cli, write
@@ -56,6 +59,8 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, save):
         ("radius = 0.2", "radius = nan", 10, "nan"),
         ("radius = 0.2", "radius = -1", 10, "> 0"),
         ("radius = 0.2", "radius = 0,2", 10, "not valid TOML"),
+        ("radius = 0.2", "radius =\u00a00.2", 10, "no-break space"),
+        ("radius = 0.2", "radius = 0.2\nchargers = []", 11, "Move `chargers` above"),
         ("radius = 0.2", "", 8, "`centre` and `radius`"),
         ("polygon", "poligon", 13, "Did you mean 'polygon'?"),
         ("[4, -4]", "[4, inf]", 5, "inf"),
@@ -171,3 +176,9 @@ def test_a_name_that_no_file_can_have_is_bad_input(name):
 
 def test_a_fault_that_would_never_start_is_warned_of():
     assert "starts after" in cli("run", "idle", "--fast", "--duration", 0.1, "--fault", "silence:scan@5").err
+
+
+def test_a_terminal_with_only_ascii_still_gets_the_tree():
+    command = [sys.executable, "-m", "trundle", "show", "wall_disinfection"]
+    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True)
+    assert b"FollowWall" in done.stdout

@@ -1,5 +1,6 @@
 """The `trundle` command. Each command imports what it needs only when it runs, so `--help` is quick."""
 
+import io
 import os
 import sys
 
@@ -22,6 +23,8 @@ def main() -> None:
     for module in modules_in("trundle.cli.commands"):
         app.command(module.__name__.rpartition(".")[2].rstrip("_"))(module.command)
     report_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that lacks a character must not end the command
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(prog_name="trundle")
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ FORMAT_VERSION = 1
 MAX_EXTENDS = 8
 
 _HEADER = re.compile(r"\s*(\[\[?)\s*([\w.\"' /-]+?)\s*\]\]?\s*(#.*)?$")
+_PASTED = re.compile("[\u00a0\u2009\u200b\u202f\u2013\u2018\u2019\u201c\u201d\u2212]")
 _KEY = re.compile(r"\s*([\w.\"' /-]+?)\s*=")
 
 
@@ -35,7 +37,10 @@ class Document:
         try:
             return convert(self.values, schema)
         except SchemaError as error:
-            raise self.error(error.keys, error.cause, error.cure) from None
+            key, cure = error.keys[-1] if error.keys else "", error.cure
+            if error.cause.startswith("unknown key") and key in getattr(schema, "__struct_fields__", ()):
+                cure = f"A key belongs to the [table] above it. Move `{key}` above the first one."
+            raise self.error(error.keys, error.cause, cure) from None
 
     def error(self, keys: KeyPath, cause: str, cure: str) -> InputError:
         """An error that points at the value under `keys`."""
@@ -76,6 +81,8 @@ def load_document(kind: str, path: Path, depth: int = 0) -> Document:
         cause = str(error).split(" (at ")[0]
         line = int(at[1]) if at else text.rstrip().count("\n") + 1
         cure = "Write `key = value`, with text in quotes and decimals with a point."
+        if pasted := _PASTED.search(text.split("\n")[line - 1].partition("#")[0]):
+            cure = f"The line holds a {unicodedata.name(pasted[0]).lower()}. Type a plain one in its place."
         raise InputError(f"not valid TOML: {cause}", cure, path, line) from None
     version = document.values.get("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
