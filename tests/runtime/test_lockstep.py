@@ -3,7 +3,7 @@
 import pytest
 from support import cli, recorded, write
 
-from trundle.messages import Level
+from trundle.messages import Level, Twist
 
 ORACLE = """
     from trundle import *
@@ -59,3 +59,20 @@ def test_losing_an_essential_node_ends_the_run_with_the_robot_still(run, kind, n
 
 def test_a_duration_that_finds_the_robot_held_is_a_fault(run):
     assert run("wall_disinfection", "--duration", 3, "--fault", "silence:scan@1")["status"] == "fault"
+
+
+def test_an_estimator_that_raises_ends_the_run_on_a_tick_that_replays(run, tmp_path):
+    text = """
+        from trundle import Node
+        class Shaky(Node):
+            def step(self, now, inbox):
+                return [] if now < 1e9 else 1 / 0
+    """
+    write(tmp_path / "shaky.py", text)
+    write(tmp_path / "r.toml", "extends = 'wasp'\nestimators.shaky.kind = 'shaky:Shaky'")
+    result = run("wall_disinfection")
+    assert result["status"] == "fault" and "shaky.py" in result["traceback"]
+    assert recorded("r.mcap", "cmd/base", Twist)[-1].vx == 0 and cli("replay", "r.mcap").status == 0
+    write(tmp_path / "mended.py", text.replace("1 / 0", "[]"))
+    write(tmp_path / "r.toml", "extends = 'wasp'\nestimators.shaky.kind = 'mended:Shaky'")
+    assert cli("replay", "r.mcap", "--robot", "r.toml").status == 1

@@ -36,6 +36,10 @@ class Obstacle(Table, frozen=True):
     vanishes: Positive | None = None
     moves: list[tuple[float, float, float]] = []
 
+    def __post_init__(self) -> None:
+        if self.vanishes is not None and self.vanishes <= self.appears:
+            raise ValueError("it vanishes before it appears")
+
     @property
     def fixed(self) -> bool:
         return not self.appears and self.vanishes is None and not self.moves

@@ -2,14 +2,14 @@
 
 from trundle.body import Body
 from trundle.config.setup import Setup
-from trundle.config.user_code import blame
+from trundle.config.user_code import blame, users_traceback
 from trundle.control.guard import Guard
 from trundle.errors import InputError
 from trundle.messages import GuardState, Message
 from trundle.messages.base import SECOND
 from trundle.messages.running import Ending, Health, Operator, Tick
 from trundle.node import Inbox, Node, Outbox
-from trundle.nodes.catalogue import published_topics
+from trundle.nodes.catalogue import published_topics, readable_topics
 from trundle.nodes.mixer import Mixer, command_topics
 from trundle.nodes.senses import Senses
 from trundle.trees.checker import check, topics_read, topics_written
@@ -40,8 +40,7 @@ class Autonomy(Node):
         self._senses = Senses(setup, self._body, context.inputs, self._guard)
         root = Mission(setup.mission).build(setup.parameters, context.blackboard)
         published = published_topics(setup)
-        provided = published | self._senses.writes | {"guard": GuardState}
-        if problems := check(root, robot, provided, context.blackboard):
+        if problems := check(root, robot, readable_topics(published, self._senses.estimators), context.blackboard):
             raise InputError(problems)
         self.tree = Tree(root, context)
         wanted = {
@@ -79,8 +78,12 @@ class Autonomy(Node):
             return []
         dt = min((now - self._last_tick) / SECOND, 2 / self.setup.robot.rate)
         self._last_tick = now
-        outbox = self._senses.take(now, {**inbox, **self._feedback})
-        self.ending = self._obey(inbox)
+        try:
+            outbox = self._senses.take(now, {**inbox, **self._feedback})
+            self.ending = self._obey(inbox)
+        except Exception as error:  # it still gets its tick, which makes all safe and lets a replay reach the fault
+            cause = f"an estimator raised {type(error).__name__}: {error}"
+            outbox, self.ending = [], Ending("fault", cause, users_traceback(error))
         outcome = _NOT_TICKED if self.ending or self._guard.emergency else self.tree.tick(now)
         stale = self._senses.complaint(now)
         self.ending = self.ending or self._conclude(now, outcome, outcome.hold or (stale if outcome.requests else ""))

@@ -1,12 +1,14 @@
 """Which nodes a run has, and building them and the estimators from the robot file."""
 
+from collections.abc import Iterable
+
 from msgspec.structs import replace
 
 from trundle import messages
 from trundle.config.robot import Part
 from trundle.config.setup import Setup
 from trundle.config.user_code import blame, load_class
-from trundle.messages import Message
+from trundle.messages import GuardState, Message
 from trundle.node import Node
 
 # Robot files and recordings keep these names, so the code behind them is free to move.
@@ -78,3 +80,9 @@ def published_topics(setup: Setup) -> dict[str, type[Message]]:
     for part in setup.robot.nodes.values():
         topics |= build(part, setup).writes
     return {topic: kind for topic, kind in (topics | outside_topics(setup)).items() if not kind.bulky}
+
+
+def readable_topics(published: dict[str, type[Message]], estimators: Iterable[Node]) -> dict[str, type[Message]]:
+    """All that a leaf can read, but for what other leaves write."""
+    estimated = {topic: kind for estimator in estimators for topic, kind in estimator.writes.items()}
+    return published | estimated | {"guard": GuardState}

@@ -27,3 +27,7 @@ class LidarSensor(Sensor, frozen=True, kw_only=True, tag="lidar"):
     swept: bool = False
     range_noise: Share = 0.0
     """Noise as a share of the range, on top of `noise` in metres."""
+
+    def __post_init__(self) -> None:
+        if self.range[0] >= self.range[1]:
+            raise ValueError("`range` must be [least, most]")
