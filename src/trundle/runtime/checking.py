@@ -5,11 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from trundle.config.setup import Setup
 from trundle.config.world import load_world
 from trundle.errors import InputError, Problem
-from trundle.messages import GuardState, Message
-from trundle.nodes.catalogue import build, published_topics
+from trundle.nodes.catalogue import build, published_topics, readable_topics
 from trundle.runtime.planning import Name, default_of, with_robot
 from trundle.trees.blackboard import Blackboard
 from trundle.trees.checker import check_against, check_declarations, check_world, doubts, in_order
@@ -48,7 +46,8 @@ def examine(
     setup, doubted = None, []
     try:
         setup = with_robot(mission.reference, robot or default_of(mission, "robot", mission.robot))
-        provided = _provided(setup)
+        estimators = [build(part, setup) for part in setup.robot.estimators.values()]
+        provided = readable_topics(published_topics(setup), estimators)
         errors += check_against(draft.root, setup.robot, provided)
         doubted = list(doubts(draft.root, setup.robot, provided))
         world = world or (default_of(mission, "world", mission.world) if mission.world else setup.robot.world)
@@ -59,10 +58,3 @@ def examine(
     runnable = not (errors or notes)
     notes += [replace(one, cause=f"in a tree that is not used: {one.cause}") for one in spare if one not in errors]
     return Findings(in_order(errors), in_order([*notes, *doubted]), runnable, setup.robot.name if setup else None, size)
-
-
-def _provided(setup: Setup) -> dict[str, type[Message]]:
-    topics = published_topics(setup) | {"guard": GuardState}
-    for part in setup.robot.estimators.values():
-        topics |= build(part, setup).writes
-    return topics
