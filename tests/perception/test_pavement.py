@@ -77,10 +77,10 @@ def test_edges_and_a_box_as_grey_as_the_slabs_are_found(seed):
 
 @pytest.mark.parametrize("slope", [0.08, 0.0, -0.08])
 def test_beta_settles_on_the_angle_of_the_edges(slope):
-    model = camera([(0, -0.8), (8, -0.8 - 8 * slope), (8, 0.8 + 8 * slope), (0, 0.8)], depth_bias=0.0)
+    model = camera([(0, -0.8), (8, -0.8 - 8 * slope), (8, 0.8 + 8 * slope), (0, 0.8)])
     reader = Reader(ColourSegmenter())
     seen = [reader.read(shot(model, second=second)) for second in range(1, 12)]
-    assert degrees(seen[-1].beta) == pytest.approx(degrees(atan(slope)), abs=0.6)
+    assert degrees(seen[-1].beta) == pytest.approx(degrees(atan(slope)), abs=0.8)  # about a pixel
     assert seen[-1].widths == pytest.approx([1.6 + 2 * slope * x for x in (2.875, 3.875)], abs=0.04)
     assert abs(seen[0].beta) <= abs(slope) / 2 + 0.005
 

@@ -42,7 +42,10 @@ class Reader:
         mask = without_specks(self._segmenter.segment(image.pixels, ~standing)) & ~standing
         self.classes = np.where(standing, np.uint8(OBSTACLE), mask.view(np.uint8))
         self.filled = fill_holes(depth, mask)
-        near, far = (section(image, mask, self.filled, abs(distances - at) < SECTION_DEPTH / 2) for at in SECTIONS)
+        bands = [abs(distances - at) < SECTION_DEPTH / 2 for at in SECTIONS]
+        # Depth that reads long would make every pavement seem to widen.
+        stretch = 1 + self._bias * np.minimum(ground_depths, REACH)[:, None] ** 2
+        near, far = (section(image, mask[band], self.filled[band] / stretch[band]) for band in bands)
         beta = atan2((far[0] - near[0]) / 2, far[1] - near[1]) if 0 < near[1] < far[1] else 0.0
         self._beta += (beta - self._beta) * (1 - exp(-min((image.stamp - self._stamp) / SECOND, 1.0) / BETA_LAG))
         self._stamp = image.stamp
@@ -84,9 +87,8 @@ def ground_runs(image: Image, classes: NDArray[np.uint8], reach: float = REACH) 
     return np.asarray(runs[kind != OBSTACLE])
 
 
-def section(image: Image, mask: Mask, depth: Floats, rows: Mask) -> tuple[float, float]:
+def section(image: Image, mask: Mask, depth: Floats) -> tuple[float, float]:
     """The pavement's width and depth in some rows, from its mean outermost columns and its mean depth."""
-    mask, depth = mask[rows], depth[rows]
     depths, paved = depth[mask & (depth > 0)], mask[mask.any(axis=1)]
     if len(depths) < mask.size / 20 or not len(depths):
         return 0.0, 0.0

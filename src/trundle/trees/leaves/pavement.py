@@ -7,9 +7,9 @@ from typing import Literal
 
 from trundle.body import Body
 from trundle.config.robot import Robot
-from trundle.control.width.follower import Move, WidthFollower, gait
+from trundle.control.width.follower import TURN_GAIN, Move, WidthFollower, gait
 from trundle.control.width.plan import SHORT_OF, Plan, make_plan
-from trundle.geometry.poses import Pose2D, clamp, relative
+from trundle.geometry.poses import Pose2D, clamp, relative, wrap
 from trundle.messages import GuardState, Joints, Odometry, Twist
 from trundle.messages.pavement import Pavement, SweepTrack
 from trundle.perception.pavement.survey import Survey
@@ -70,7 +70,7 @@ class FollowPavement(Leaf):
         self._seen: Pavement | None = None
         self._plan: Plan | None = None
         self._pose: Pose2D = self.odom.pose
-        self._doubt = ("", self.now)
+        self._course, self._doubt = self.odom.yaw, ("", self.now)
 
     def update(self) -> Status:
         sweep, width, dt = self.sweep, self.joints.positions["width"], 1 / self.robot.rate
@@ -104,7 +104,7 @@ class FollowPavement(Leaf):
         return make_plan(corridor, self._length, self._joint.range[0], self.margin, sweep.driven > sweep.passing_until)
 
     def _by_beta(self, width: float, speed: float) -> Status:
-        """Yi et al.: every unit steers by β, so each side moves out at v tan β. Waiting for obstacles is ours."""
+        """Yi et al.: every unit steers by β, so each side moves out at v tan β. It drives straight, by odometry."""
         seen = self.pavement
         if ((seen.obstacles[:, 0] < SHORT_OF["obstacle"]) & (abs(seen.obstacles[:, 1]) < width / 2)).any():
             return self._stand("an obstacle is in the way", width, self.sweep.stood > self.patience)
@@ -114,7 +114,7 @@ class FollowPavement(Leaf):
                 return self.succeed(f"the pavement ends after {self.sweep.driven:.1f} m")
             return self._stand(NO_PAVEMENT, width, not ended and self._confirmed(NO_PAVEMENT))
         rate = clamp(2 * speed * tan(seen.beta), self._joint.top_rate(width))
-        return self._go(Move(speed, 0.0, 0.0, rate, width), width)
+        return self._go(Move(speed, 0.0, TURN_GAIN * wrap(self._course - self._pose[2]), rate, width), width)
 
     def _at_stop(self, plan: Plan, width: float) -> Status:
         sweep, (_, cause, gap) = self.sweep, plan.stop
