@@ -11,6 +11,7 @@ from support import cli
 from trundle.config.files import find
 from trundle.runtime.lockstep import Lockstep
 from trundle.runtime.planning import plan
+from trundle.runtime.scenarios import plan_scenario, seeded
 
 APPROACH = find("scenario", "zumo/edge_100").with_name("approach.py")
 
@@ -127,6 +128,16 @@ def test_a_hundred_approaches_end_in_no_fall_and_no_stall(spread):
     assert {(result.status, result.collisions) for result in results} == {("success", 0)}
     assert min(result.metrics["edge_margin"] for result in results) > 0.03
     assert max(result.metrics["facing_error"] for result in results) < 10
-    print(
-        {key: np.percentile([r.metrics[key] for r in results], [0, 50, 100]) for key in ("edge_margin", "facing_error")}
-    )
+
+
+@pytest.mark.slow
+def test_the_layouts_meet_their_targets_on_average():
+    """A sample: every other layout, with the seeds in turn."""
+    results = []
+    for number in range(1, 16, 2):
+        scenario, setup = plan_scenario(find("scenario", f"zumo/layout_{number:02}"))
+        results.append(Lockstep(seeded(scenario, setup, number % 5)).run())
+    assert {(result.status, result.collisions) for result in results} == {("success", 0)}
+    assert np.mean([result.metrics["lane_error"] for result in results]) <= 0.008
+    assert np.mean([result.metrics["detour_error"] for result in results]) <= 0.011
+    assert min(result.metrics["core_coverage"] for result in results) >= 0.93
