@@ -52,7 +52,8 @@ class Madgwick:
 
     def update(self, gyro: Vector, accel: Vector, mag: Vector, dt: float) -> Quaternion:
         """One sample: rad/s, and any units for the other two."""
-        self.quaternion = _madgwick(*self.quaternion, *gyro, *accel, *mag, self.gain, dt)
+        (w, x, y, z), (gx, gy, gz), (ax, ay, az), (mx, my, mz) = self.quaternion, gyro, accel, mag
+        self.quaternion = _madgwick(w, x, y, z, gx, gy, gz, ax, ay, az, mx, my, mz, self.gain, dt)
         return self.quaternion
 
     def run(self, samples: Floats, dt: float) -> Floats:
@@ -128,7 +129,7 @@ def _length(x: float, y: float, z: float) -> float:
     return length if isfinite(length) else 0.0
 
 
-# Scalars cross into a kernel twice as fast as tuples, and this call is made for every sample.
+# This is called for every sample, and scalars cross into a kernel faster than tuples.
 @kernel
 def _madgwick(
     w: float, x: float, y: float, z: float, gx: float, gy: float, gz: float,

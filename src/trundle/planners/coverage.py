@@ -36,6 +36,7 @@ SQUARE = radians(4)
 WAYS = ((0, 1), (1, 0), (0, -1), (-1, 0))
 """The step in rows and columns, by quarter turns."""
 SHORTEST_RUN = 3
+STRIP_SHARE = 0.009
 SQUEEZE_SHARE = 0.025
 LEAST_FILL = 8
 """Nodes that a visit outside the lanes must cover to be worth the trip."""
@@ -54,10 +55,14 @@ class _Goal(NamedTuple):
     first: int
     last: int
     way: int
+    climb: int = 0
+    """For a stretch along a column, its length in steps."""
 
 
 class Coverage:
     """After each `update`, drive the legs of `route`, then get onto `lane` and follow it."""
+
+    _view: TableView
 
     def __init__(self, sizes: Sizes) -> None:
         self._sizes, self._swath = sizes, max(int(sizes.half_width / STEP), 1)
@@ -172,6 +177,7 @@ class Coverage:
                 goal = goal or self._next_patch(free, costs, float(least))
             else:
                 goal = goal or self._next_lane(free, costs) or self._next_patch(free, costs, LEAST_FILL)
+                goal = goal or self._next_strip(free, costs)
             if goal:
                 self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
                 return True
@@ -254,6 +260,19 @@ class Coverage:
         self.doing = "filling in"
         return best
 
+    def _next_strip(self, free: Flags, costs: Integers) -> _Goal | None:
+        """The same across the lanes, for strips beside an obstacle that are large for the table."""
+        view, swath = self._view, self._swath
+        owed, least = view.owed(), max(STRIP_SHARE * np.count_nonzero(view.covered), 2 * swath + 1)
+        best, most = None, 0.0
+        for column, low, high in runs((free & (sums_round(owed, swath, swath) > swath)).T, SHORTEST_RUN):
+            gain = int(owed[max(low - swath, 0) : high + swath + 1, max(column - swath, 0) : column + swath + 1].sum())
+            for row, way in ((low, 1), (high, 3)):
+                worth = gain / (costs[row, column, way] + FORWARD * (high - low + 20))
+                if gain >= least and costs[row, column, way] < UNREACHED and worth > most:
+                    best, most = _Goal(row, column, column, way, high - low), worth
+        return best
+
     def _set_out(self, here: Node, path: list[tuple[int, int, int]], goal: _Goal) -> None:
         view = self._view
         steps = [after for before, after in pairwise(path) if before[:2] != after[:2]]
@@ -274,8 +293,9 @@ class Coverage:
     def _stretch(self, goal: _Goal) -> list[Node]:
         """The goal's nodes, run on to touch an edge that stands square across its end."""
         view, (up, along) = self._view, WAYS[goal.way]
-        nodes = [(goal.row, goal.first + along * step) for step in range(abs(goal.last - goal.first) + 1)]
-        beyond = [(goal.row + up * step, goal.last + along * step) for step in range(1, round(CREEP / STEP))]
+        steps = range(abs(goal.last - goal.first) + goal.climb + 1)
+        nodes = [(goal.row + up * step, goal.first + along * step) for step in steps]
+        beyond = [(nodes[-1][0] + up * step, goal.last + along * step) for step in range(1, round(CREEP / STEP))]
         beyond = [node for node in beyond if 0 <= node[0] < view.shape[0] and 0 <= node[1] < view.shape[1]]
         gap = view.edge_gaps[nodes[-1]]
         if len(beyond) > 1 and gap < self._edge_room + 3 * STEP and gap - view.edge_gaps[beyond[1]] > 1.7 * STEP:

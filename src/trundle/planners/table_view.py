@@ -79,7 +79,7 @@ class TableView:
         table = regions == np.bincount(regions[self.covered & (regions > 0)], minlength=1).argmax()
         if open_ended := table[[0, -1]].any() or table[:, [0, -1]].any():
             # Obstacles hid part of the edge, so only what lies among the covered ground is known to be table.
-            table &= self.covered.any(axis=0) & self.covered.any(axis=1)[:, None]
+            table &= self.covered.any(axis=0) & self.covered.any(axis=1, keepdims=True)
         patches, _ = ndimage.label(self.owed() & table)
         sizes = np.bincount(patches.ravel())[1:]
         large = [int(patch) for patch in np.argsort(-sizes, kind="stable") if sizes[patch] >= (2 * self.swath) ** 2]

@@ -54,7 +54,7 @@ class Swept:
         _, kept = np.unique((travelled + radius * turned) // cell, return_index=True)
         for x0, y0, yaw in poses[kept].tolist():
             column, row = np.floor(transform((x0 - corner[0], y0 - corner[1], yaw), points) / cell).astype(int).T
-            on = (row >= 0) & (row < len(self.free)) & (column >= 0) & (column < len(self.free[0]))
+            on = (row >= 0) & (row < self.covered.shape[0]) & (column >= 0) & (column < self.covered.shape[1])
             self.covered[row[on], column[on]] = True
 
 
