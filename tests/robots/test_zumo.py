@@ -65,13 +65,14 @@ def test_it_covers_a_table_round_a_box_and_the_recording_bears_that_out(tmp_path
     assert "covered, " in (tmp_path / "run.svg").read_text()
 
 
-def test_with_no_size_it_finds_the_edges_and_names_what_it_cannot_reach(tmp_path):
+def test_with_a_wrong_size_it_finds_the_edges_and_names_what_it_cannot_reach(tmp_path):
     fence = f"polygon = {rectangle(0.04, 0.36, -0.02, -0.23)}"
     world = table(tmp_path, rectangle(0.6, 0.46, -0.3, -0.23), [-0.17, 0.0, 1.57], fence)
-    result = cover("--world", world).json
+    result = cover("--world", world, "--set", "size=0.6,0.46").json
     assert (result["status"], result["collisions"]) == ("success", 0)
     assert 0.4 < result["metrics"]["core_coverage"] < 0.7
     assert "could not" in result["reason"]
+    assert "`size` was set aside" in result["reason"]
 
 
 def test_the_papers_method_drives_its_four_lanes_and_goes_round_the_box():

@@ -1,7 +1,7 @@
 """Getting ready to cover a table, and choosing its lanes."""
 
 from collections.abc import Iterable
-from math import dist, inf, pi, tau
+from math import cos, dist, inf, pi, sin, tau
 from typing import Literal
 
 import numpy as np
@@ -77,6 +77,7 @@ class PlanLanes(Leaf):
     pose: Pose = reads("pose")
     edges: Edges = reads("edges", max_age=LASTING)
     obstacles: Obstacles = reads("obstacles", max_age=LASTING)
+    reckoning: Reckoning | None = reads("reckoning", max_age=LASTING)
     guard: GuardState | None = reads("guard")
     coverage: Coverage | None = progress()
 
@@ -102,7 +103,7 @@ class PlanLanes(Leaf):
     def update(self) -> Status:
         pose = self.pose.pose
         if self.coverage is None:
-            self.coverage, self._start, self._told = Coverage(self._sizes), pose[:2], self.edges.told
+            self.coverage, self._start = Coverage(self._sizes), pose[:2]
             self._news, self._news_at, self._bumped_at, self._stalls, self._span = 0, self.now, self.now, 0, 0.0
         coverage = self.coverage
         self._span = max(self._span, dist(self._start, pose[:2]))
@@ -111,17 +112,20 @@ class PlanLanes(Leaf):
         if self._stalled(coverage, pose):
             return self.fail(f"stuck at {pose[0]:.2f}, {pose[1]:.2f}, having {coverage.summary()}")
         if not coverage.update(pose, self.edges, self.obstacles):
-            wrong = "; the table is not of the size given" if self._told and not self.edges.told else ""
-            return self.succeed(coverage.summary() + wrong)
+            wrong = self.reckoning and self.reckoning.size and not self.edges.told
+            aside = "; `size` was set aside, since the table does not span from 0,0 to it" if wrong else ""
+            return self.succeed(coverage.summary() + aside)
         self.lane, self.route = coverage.lane, coverage.route
         return self.running(coverage.doing)
 
     def _stalled(self, coverage: Coverage, pose: Pose2D) -> bool:
         """Try to get a robot going that is held or gets nowhere. Returns whether that has failed too often."""
         self._obstruction.follow(self.guard)
-        if self._obstruction.seconds > 0.5 and self.now - self._bumped_at > 1.0:
+        if self._obstruction.seconds > 0.1 and self.now - self._bumped_at > 1.0:
             self._bumped_at = self.now
-            coverage.bump(compose(pose, (self._sizes.radius, 0.0, 0.0))[:2])
+            bearing = self._obstruction.bearing
+            reach = self._sizes.half_width / max(abs(cos(bearing)), abs(sin(bearing))) + 0.01
+            coverage.bump(compose(pose, (reach * cos(bearing), reach * sin(bearing), 0.0))[:2])
         if coverage.news != self._news:
             self._news, self._news_at, self._stalls = coverage.news, self.now, 0
         elif self.now - self._news_at > STALLED + 30 * self._span:

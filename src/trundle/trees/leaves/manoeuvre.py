@@ -1,7 +1,8 @@
 """What the leaves of a small table robot share: a manoeuvre written as a generator of twists."""
 
+import re
 from collections.abc import Callable, Generator
-from math import dist, inf, radians
+from math import cos, dist, inf, radians
 
 from trundle.control.lanes import ARRIVED, TURN_GAIN, remaining, steer
 from trundle.geometry.poses import Point, Pose2D, clamp, compose, wrap
@@ -19,6 +20,8 @@ SPEED = 0.08
 FACING = radians(0.5)
 STEERABLE = 0.35
 """Radians of heading error that are steered out on the move, and not turned out on the spot."""
+SHUFFLE = 0.03
+HELD = 0.3
 PULL = 12.0
 LISTEN = 0.25
 GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
@@ -26,10 +29,10 @@ PATIENCE = 4.0
 
 
 class Obstruction:
-    """For how long the guard has held the base because something is in the way, and not for a stale sensor."""
+    """For how long the guard has held the base because something is in the way, not for a stale sensor, and where."""
 
     def __init__(self, leaf: Leaf) -> None:
-        self._leaf, self.seconds = leaf, 0.0
+        self._leaf, self.seconds, self.bearing = leaf, 0.0, 0.0
 
     def follow(self, guard: GuardState | None) -> None:
         """Call this once a tick."""
@@ -37,6 +40,8 @@ class Obstruction:
         slots = (context.inputs[topic] for topic, sensor in robot.sensors.items() if sensor.required)
         obstructed = guard and guard.held and not any(slot.complaint(context.clock, slot.max_age) for slot in slots)
         self.seconds = self.seconds + 1 / robot.rate if obstructed else 0.0
+        if guard and obstructed and (named := re.search(r"at (-?\d+)°", guard.reason)):
+            self.bearing = radians(int(named[1]))
 
 
 class Manoeuvre(Leaf):
@@ -103,11 +108,13 @@ class OnLines(Manoeuvre):
 
     def initialise(self) -> None:
         super().initialise()
-        self._aim = self._target()
+        self._aim, self._freeing = self._target(), False
 
     def update(self) -> Status:
         if self._target() != self._aim:
             self.initialise()
+        if self.careful and not self._freeing and HELD < self._obstruction.seconds <= 2 * HELD:
+            self._moves = self._get_free(self._obstruction.bearing)
         return super().update()
 
     def _tell(self, moves: Moves, line: Pose2D, phase: Phase) -> Moves:
@@ -115,6 +122,14 @@ class OnLines(Manoeuvre):
         for twist in moves:
             self.track = Lane(line, phase)
             yield twist
+
+    def _get_free(self, bearing: float) -> Plan:
+        """Drive straight away from what holds the base, and begin again."""
+        self._freeing = True
+        way = -1 if cos(bearing) > 0 else 1
+        yield from self._straight(way * self.speed, SHUFFLE, until=lambda: self._obstruction.seconds > 2 * HELD)
+        self._freeing = False
+        return (yield from self._plan())
 
     def _turn_to(self, heading: float) -> Moves:
         if abs(wrap(heading - self.pose.yaw)) > STEERABLE:
