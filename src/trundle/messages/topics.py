@@ -12,6 +12,7 @@ from trundle.messages.proximity import Cliff, Sonar
 from trundle.messages.routes import Detouring, Route, RouteRequest
 from trundle.messages.running import Event, Health, Journal, Operator, Tick
 from trundle.messages.sensors import Imu, Joints, Scan, Wheels
+from trundle.messages.shapes import ShapePlan, ShapeProgress, ShapeRequest
 from trundle.messages.state import GuardState, Odometry, Pose, Truth, WallTrack
 from trundle.messages.table import Attitude, Lane, Reckoning
 from trundle.messages.vitals import Dwell, Vitals
@@ -59,6 +60,9 @@ TOPICS = {
     "sweep": Topic(SweepTrack, "the pavement follower's log", by_leaves=True),
     "lane": Topic(Lane, "the lane being driven", by_leaves=True),
     "reckoning": Topic(Reckoning, "what the leaves tell the table's localiser", by_leaves=True),
+    "shape_request": Topic(ShapeRequest, "a question for the shape planner", by_leaves=True),
+    "shapes": Topic(ShapePlan, "the shape planner's answer"),
+    "shape_progress": Topic(ShapeProgress, "the shape tracker's log", by_leaves=True),
     "cmd/base": Topic(Twist, "the base's velocity, after the guard"),
     "cmd/wheels": Topic(WheelSpeeds, "the same, mixed for the wheels"),
     "tick": Topic(Tick, "each tick's decisions"),
