@@ -121,7 +121,9 @@ class BackOff(Drive):
 class Turn(Moving):
     """Turn on the spot, by odometry. If something else turns the base, it turns the rest from there."""
 
-    angle: Port[float] = port(unit="rad", min=-1e6, max=1e6, doc="Positive is to the left. It may be more than a full turn.")
+    angle: Port[float] = port(
+        unit="rad", min=-1e6, max=1e6, doc="Positive is to the left. It may be more than a full turn."
+    )
     rate: Port[float | None] = port(default=None, unit="rad/s", min=0.05, doc="By default, half the robot's limit.")
     patience: Port[float] = port(default=10.0, unit="s", min=1, doc=PATIENCE)
     odom: Odometry = reads("odom")
