@@ -4,6 +4,7 @@ A quaternion is (w, x, y, z) and turns the body's axes into north, west and up.
 A reading that is not finite is left out, and so is an acceleration or a field of zero.
 """
 
+from collections.abc import Callable
 from math import atan2, cos, exp, hypot, isfinite, pi, sin, sqrt
 
 import numpy as np
@@ -49,11 +50,14 @@ class Madgwick:
 
     def __init__(self, quaternion: Quaternion = LEVEL, gain: float = MADGWICK_GAIN) -> None:
         self.quaternion, self.gain = quaternion, gain
+        # The compiled entry itself: looking it up by 15 arguments' types would take as long as the filter does.
+        compiler = getattr(_madgwick, "compile", None)
+        self._step: Callable[..., Quaternion] = compiler(f"({'float64, ' * 15})") if compiler else _madgwick
 
     def update(self, gyro: Vector, accel: Vector, mag: Vector, dt: float) -> Quaternion:
         """One sample: rad/s, and any units for the other two."""
         (w, x, y, z), (gx, gy, gz), (ax, ay, az), (mx, my, mz) = self.quaternion, gyro, accel, mag
-        self.quaternion = _madgwick(w, x, y, z, gx, gy, gz, ax, ay, az, mx, my, mz, self.gain, dt)
+        self.quaternion = self._step(w, x, y, z, gx, gy, gz, ax, ay, az, mx, my, mz, self.gain, dt)
         return self.quaternion
 
     def run(self, samples: Floats, dt: float) -> Floats:
