@@ -90,6 +90,7 @@ def test_a_box_inside_the_stopping_zone_refuses_forward_and_allows_reverse(push)
     assert not vx[(time > 2.2) & (time < 3)].any() and vx[-2] == -0.1
     assert push.result.collisions == 0 and push.truth[-1].x < -0.2
     assert any("obstacle" in reason for tick in push.ticks for _, status, reason in tick.changes if status == "SUCCESS")
+    assert abs(push.guard[50].obstacle) < 0.8 and push.guard[-2].obstacle is None
     at_rest = next(one for one in push.truth if one.stamp > 2.6e9)
     assert (at_rest.tools["pump"], at_rest.tools["lamp"]) == (0, 1), "only the pump is tied to motion"
 

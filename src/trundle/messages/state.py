@@ -52,6 +52,8 @@ class GuardState(Message, frozen=True):
     held: bool = False
     reason: str = ""
     held_for: float = 0.0
+    obstacle: float | None = None
+    """The bearing of the obstacle that holds it, if one does, in radians from straight ahead."""
 
 
 class WallTrack(Message, frozen=True):

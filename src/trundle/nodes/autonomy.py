@@ -95,7 +95,7 @@ class Autonomy(Node):
         self._senses.assume_moved(verdict.base, dt)
         if not verdict.held:
             self._last_unheld = now
-        state = GuardState(bool(verdict.held), verdict.held, (now - self._last_unheld) / SECOND)
+        state = GuardState(bool(verdict.held), verdict.held, (now - self._last_unheld) / SECOND, verdict.obstacle)
         for topic, message in (*outcome.written, ("guard", state)):
             self._inputs[topic].offer(message.stamped(now), now)
             outbox.append((topic, message))

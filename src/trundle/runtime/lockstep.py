@@ -15,6 +15,8 @@ from trundle.runtime.signals import catching_signals
 
 COASTING = 0.75
 """Seconds for which the world goes on after the ending, so that `truth` shows where the robot came to rest."""
+START_UP = 1.5
+"""Seconds that a restarted process is taken to need before its first step."""
 NEVER = 2**62
 
 
@@ -136,7 +138,7 @@ class Lockstep:
             return
         seat.hosted = Hosted(name, build(node_parts(self._setup)[name], self._setup))
         seat.hosted.node.prepare()
-        seat.due = seat.free_at = self.now + nanoseconds(back_off(seat.deaths))
+        seat.due = seat.free_at = self.now + nanoseconds(back_off(seat.deaths) + START_UP)
         self.log.note(name, "restart", f"restarting the {name} process", self.now)
 
     def _end(self, ending: Ending) -> None:

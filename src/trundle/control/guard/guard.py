@@ -31,6 +31,7 @@ class Verdict(NamedTuple):
     tools: dict[str, float]
     vetoes: dict[str, str]
     held: str
+    obstacle: float | None = None
 
 
 class Guard:
@@ -82,7 +83,8 @@ class Guard:
             motion = self._scaled(motion, share)
         self._velocity = (motion[0], motion[1], motion[2])
         self.cliff.moved(self._velocity, dt)
-        return Verdict(self._velocity, motion[3:], self._tools(requests, vetoes), vetoes, held)
+        bearing = None if share else self._protective.bearing
+        return Verdict(self._velocity, motion[3:], self._tools(requests, vetoes), vetoes, held, bearing)
 
     def _limit_base(self, request: Twist | None, vetoes: dict[str, str]) -> Velocity:
         if request is None:

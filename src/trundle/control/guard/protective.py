@@ -22,6 +22,8 @@ class ProtectiveStop:
         self._noise = self._margin / 8
         self._radius = body.reach
         self._refused = False
+        self.bearing: float | None = None
+        """Where the obstacle lies that the last refusal was about."""
         self._floor = inf
         """Inside the margin, the best gap so far. Noise is forgiven against this, so it cannot add up."""
 
@@ -59,7 +61,7 @@ class ProtectiveStop:
         doubtful = share and (share < 1 or self._refused)
         if doubtful and (bearing := self._first_obstacle(pose, shape, crawl(), least)) is not None:
             share, in_the_way = 0.0, bearing
-        self._refused = not share
+        self._refused, self.bearing = not share, in_the_way
         if in_the_way is None:
             return share, ""
         gap = max(self._surroundings.gap(pose, body.outline(shape), self._robot.guard.memory)[0], 0)

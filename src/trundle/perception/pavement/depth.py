@@ -21,7 +21,7 @@ def metres(image: Image) -> Floats:
     """The image's depth, with 0 for a hole."""
     if image.depth is None:
         return np.zeros(image.pixels.shape[:2])
-    depth = image.depth.astype(float) * image.depth_unit
+    depth: Floats = image.depth.astype(float) * image.depth_unit
     depth[depth > FURTHEST] = 0.0
     return depth
 

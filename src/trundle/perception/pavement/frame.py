@@ -65,7 +65,8 @@ class Reader:
 def without_specks(mask: Mask) -> Mask:
     """A mask with its cracks closed and its small holes filled."""
     closed = cv2.morphologyEx(mask.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
-    _, pieces, stats, _ = cv2.connectedComponentsWithStats(1 - closed, connectivity=4)
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(1 - closed, connectivity=4)
+    pieces = np.asarray(labels, dtype=np.int32)
     paved = stats[:, cv2.CC_STAT_AREA] < SPECK * mask.size
     # A piece that reaches the side of the image may be the tip of the verge.
     paved[pieces[:, [0, -1]]] = False

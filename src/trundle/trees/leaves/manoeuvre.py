@@ -1,6 +1,5 @@
 """What the leaves of a small table robot share: a manoeuvre written as a generator of twists."""
 
-import re
 from collections.abc import Callable, Generator
 from math import cos, dist, inf, radians
 
@@ -40,8 +39,8 @@ class Obstruction:
         slots = (context.inputs[topic] for topic, sensor in robot.sensors.items() if sensor.required)
         obstructed = guard and guard.held and not any(slot.complaint(context.clock, slot.max_age) for slot in slots)
         self.seconds = self.seconds + 1 / robot.rate if obstructed else 0.0
-        if guard and obstructed and (named := re.search(r"at (-?\d+)°", guard.reason)):
-            self.bearing = radians(int(named[1]))
+        if guard and obstructed and guard.obstacle is not None:
+            self.bearing = guard.obstacle
 
 
 class Manoeuvre(Leaf):
