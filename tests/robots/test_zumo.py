@@ -75,6 +75,11 @@ def test_with_a_wrong_size_it_finds_the_edges_and_names_what_it_cannot_reach(tmp
     assert "`size` was set aside" in result["reason"]
 
 
+def test_a_robot_that_is_jammed_against_what_it_never_saw_says_so():
+    result = Lockstep(seeded(*plan_scenario(find("scenario", "zumo/small_paper")), 4)).run()
+    assert (result.status, result.collisions) == ("failure", 1) and "jammed" in result.reason
+
+
 def test_the_papers_method_drives_its_four_lanes_and_goes_round_the_box():
     result = cover("--set", "method=paper", "--set", "size=1.1,0.7", "--start", "0.07,0.11,0").json
     assert "4 lanes" in result["reason"]

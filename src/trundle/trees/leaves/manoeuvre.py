@@ -25,6 +25,8 @@ PULL = 12.0
 LISTEN = 0.25
 GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
 PATIENCE = 4.0
+TURNING, JAMMED = 0.5, 0.1
+"""A base that is asked for more than TURNING rad/s, and makes less than JAMMED, is up against something unseen."""
 
 
 class Obstruction:
@@ -44,7 +46,7 @@ class Obstruction:
 
 
 class Manoeuvre(Leaf):
-    """A subclass writes `_plan`. It begins afresh after a halt, and fails if the guard holds it for long."""
+    """A subclass writes `_plan`. It begins afresh after a halt, and fails if it is held or jammed for long."""
 
     imu: Imu = reads("imu")
     pose: Pose = reads("pose")
@@ -57,17 +59,21 @@ class Manoeuvre(Leaf):
 
     def initialise(self) -> None:
         self._moves, self._doing = self._plan(), ""
-        self._obstruction = Obstruction(self)
+        self._obstruction, self._jammed = Obstruction(self), 0.0
 
     def update(self) -> Status:
         self._obstruction.follow(self.guard)
         if self.guard and self._obstruction.seconds > PATIENCE:
             return self.fail(f"held by the guard for {PATIENCE:g} s: {self.guard.reason}")
         try:
-            self.base = next(self._moves)
+            self.base = twist = next(self._moves)
         except StopIteration as end:
             status: Status = end.value
             return status
+        stuck = abs(twist.omega) > TURNING and abs(self.odom.omega) < JAMMED and not (self.guard and self.guard.held)
+        self._jammed = self._jammed + 1 / self.robot.rate if stuck else 0.0
+        if self._jammed > PATIENCE:
+            return self.fail(f"the base has not turned for {PATIENCE:g} s: it is jammed against something unseen")
         return self.running(self._doing)
 
     def _wait(self, seconds: float) -> Moves:
