@@ -62,3 +62,12 @@ def test_without_cliff_sensors_it_falls_and_stays_fallen(push, tmp_path):
 def test_it_may_turn_with_a_sensor_over_the_edge(push):
     result = push((0.945, 1.5, 0.0), duration=2, vx=0.0, omega=1.0)
     assert result.metrics["facing_error"] > 60
+
+
+@pytest.mark.parametrize(("omega", "gets_clear"), [(0.6, True), (0.0, False)])
+def test_it_may_back_on_from_an_edge_alongside_only_after_turning_to_face_it(push, tmp_path, omega, gets_clear):
+    robot = tmp_path / "wide.toml"
+    robot.write_text('extends = "zumo"\n[sensors.cliff]\nmounts = [[0.065, 0.08], [0.065, -0.08], [-0.065, 0.0]]\n')
+    result = push((0.949, 1.5, -pi / 2), robot, duration=3.5, vx=-0.1, omega=omega)
+    assert result.metrics["falls"] == 0
+    assert (result.distance > 0.07) == gets_clear
