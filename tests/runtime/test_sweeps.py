@@ -65,6 +65,14 @@ def test_a_baseline_is_measured_but_is_no_pass(tmp_path):
     assert not any(case.is_passed for suite in JUnitXml.fromfile(str(tmp_path / "j.xml")) for case in suite)
 
 
+@pytest.mark.parametrize("baseline", ["true", "false"])
+def test_only_a_baseline_that_may_collide_need_not_get_far_afterwards(tmp_path, baseline):
+    path = write(tmp_path / "s.toml", f'extends = "zumo/skewed_paper"\nbaseline = {baseline}\nduration = 90')
+    [row] = cli("test", path, "--seed", 9, "--jobs", 1, "--json").json["scenarios"]
+    assert row["metrics"]["collisions"] == 1 and row["metrics"]["distance"] < 0.9
+    assert bool(row["failures"]) == (baseline == "false")
+
+
 def test_another_parser_reads_the_junit_file(swept):
     suites = JUnitXml.fromfile(str(swept[1] / "j.xml"))
     assert (suites.tests, suites.failures, suites.errors) == (8, 6, 0)

@@ -84,9 +84,12 @@ def judge(variant: Variant, outcomes: list[Outcome]) -> Judged:
 
 def _causes(variant: Variant, outcome: Outcome) -> list[str]:
     causes = [] if variant.scenario.expects(outcome.status) else [f"{outcome.status}: {outcome.reason}"]
+    # A baseline that may collide cannot also be asked to get far afterwards.
+    cut_short = variant.scenario.baseline and outcome.metrics.get("collisions", 0) > 0
     for metric, bound in variant.scenario.all_bounds.items() if outcome.status != LOST else ():
         if metric not in outcome.metrics:
             causes.append(f"{metric} was not measured")
         elif bound.over == "every" and (breach := bound.breach(outcome.metrics[metric])):
-            causes.append(f"{metric} is {breach}")
+            short = bound.min is not None and outcome.metrics[metric] < bound.min
+            causes += [] if short and cut_short else [f"{metric} is {breach}"]
     return causes
