@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, strategies as st
 from scipy import ndimage
 
-from trundle.geometry.poses import ORIGIN
+from trundle.geometry.poses import ORIGIN, compose, transform
 from trundle.robots.zumo.messages import Edges, Obstacles
 from trundle.robots.zumo.perception.slip_filter import SPEED, Noise, SlipFilter, X, Y
 from trundle.robots.zumo.perception.table_edges import EdgeMap
@@ -132,3 +132,13 @@ def test_drift_along_the_lanes_sends_it_to_their_end_only_if_that_will_help(touc
     coverage.interrupt()
     coverage.update((0.2, 0.31, pi), Edges(SIDES, count, told=True, drift_along=0.02), nothing)
     assert (coverage.doing == "feeling for the edge" and cos(coverage.lane[2]) < -0.9) == goes_back
+
+
+@pytest.mark.parametrize(("cross", "goes_back"), [(1, False), (-1, True)])
+def test_with_no_size_it_touches_an_edge_again_when_it_has_drifted_across_the_lanes(cross, goes_back):
+    """The table lies at 45°, and the drift lies all along its lanes or all across them."""
+    sides = tuple(map(tuple, transform((0.0, 0.0, pi / 4), np.array(SIDES)).tolist()))
+    edges = Edges(sides, touches=4, drift=0.01, drift_along=0.01, drift_cross=cross * 0.01**2)
+    coverage = Coverage(SIZES)
+    coverage.update(compose((0.0, 0.0, pi / 4), (0.5, 0.2, 0.0)), edges, Obstacles())
+    assert (coverage.doing == "feeling for the edge") == goes_back

@@ -179,6 +179,25 @@ def test_it_squares_up_to_an_oblique_edge(degrees):
     assert result.metrics["facing_error"] < 10
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_it_backs_on_an_arc_from_an_edge_alongside(tmp_path, seed):
+    """It starts 5 cm from the edge, with its sensors set wide so that one is over it."""
+    mounts = "sensors.cliff.mounts = [[0.065, 0.06], [0.065, -0.06], [-0.065, 0.0]]"
+    robot = write(tmp_path / "shifts.toml", f'extends = "zumo"\nsimulation.turn_shift = 0.01\n{mounts}')
+    setup = plan(APPROACH, robot=robot, world="table/long_edge", start=(0.949, 1.5, radians(90)), seed=seed)
+    result = Lockstep(setup).run()
+    assert result.status == "success" and result.metrics["edge_margin"] > 0.04
+
+
+def test_motors_that_lag_do_not_carry_a_turn_far_past_its_heading(tmp_path):
+    robot = write(tmp_path / "lags.toml", 'extends = "zumo"\nsimulation.motor_lag = 0.25')
+    options = ["--fast", "--robot", robot, "--start", "0.3,0.3,0", "--record", tmp_path / "run.mcap"]
+    assert cli("run", APPROACH.with_name("turns.py"), *options).status == 0
+    cli("export", tmp_path / "run.mcap", "--topic", "truth", "-o", tmp_path / "truth.csv")
+    yaw = np.unwrap([float(row["yaw"]) for row in csv.DictReader((tmp_path / "truth.csv").read_text().splitlines())])
+    assert (np.maximum.accumulate(yaw) - yaw).max() < radians(4)
+
+
 @pytest.mark.parametrize("fault", ["silence:cliff", "freeze:cliff", "nan:cliff", "silence:imu", "nan:imu"])
 def test_a_dead_sensor_stops_the_robot_short_of_the_edge(fault):
     finished = cli("run", APPROACH, "--fast", "--json", "--world", "table/long_edge", "--fault", f"{fault}@3")
@@ -235,8 +254,10 @@ def test_the_layouts_meet_their_targets_on_average():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [62, 65, 134])
+@pytest.mark.parametrize("seed", [62, 65, 134, 254, 336])
 def test_a_worse_robot_finishes_a_made_up_table(tmp_path, seed):
-    """From `make tables`: a turn beside a disc, a corner met before any edge, and a pocket behind a bar."""
+    """From `make tables`: a turn beside a disc, a corner met before any edge, a pocket behind a bar, tracks that
+    shift it towards the side of a corner, and a corner in which a late echo shuts it in."""
     attempt = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/tables.py"))["attempt"]
-    assert attempt(seed, tmp_path, None)["finished"]
+    result = attempt(seed, tmp_path, None)
+    assert result["finished"] and result["edge_margin"] > 0.025

@@ -22,7 +22,8 @@ class Edges(Message, frozen=True):
     `touches` counts the edges met, and `shift` is how far the last one moved the pose.
     `told` holds while the edges are those of a given size, and that size has not proved wrong.
     `drift` and `drift_along` are the standard deviations of the pose's y and x against the edges: with a size,
-    across the lanes and along them. `turn_shift` is the metres that a radian of turning shifts the base.
+    across the lanes and along them. `drift_cross` is their covariance. `turn_shift` is the metres that a radian of
+    turning shifts the base, and `lag` is the motors' time constant in seconds.
     """
 
     segments: tuple[Segment, ...] = ()
@@ -32,6 +33,8 @@ class Edges(Message, frozen=True):
     drift: float = 0.0
     drift_along: float = 0.0
     turn_shift: float = 0.0
+    drift_cross: float = 0.0
+    lag: float = 0.0
 
 
 class Obstacles(Message, frozen=True):

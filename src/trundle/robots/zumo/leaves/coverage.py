@@ -6,7 +6,7 @@ from typing import Literal
 
 from trundle import Leaf, Output, Port, Robot, Status, output, port, progress, reads, writes
 from trundle.kit import FOR_EVER, Body, CliffSensor, Point, Pose2D, compose, log, relative, wrap
-from trundle.messages import GuardState, Pose, Twist
+from trundle.messages import GuardState, Odometry, Pose, Twist
 from trundle.robots.zumo.leaves.manoeuvre import Manoeuvre, Obstruction, Plan
 from trundle.robots.zumo.messages import Edges, Obstacles, Reckoning
 from trundle.robots.zumo.planning.planner import Coverage, Sizes
@@ -86,6 +86,7 @@ class PlanLanes(Leaf):
     lane: Output[Pose2D] = output(doc="The lane to follow.")
     route: Output[list[Pose2D]] = output(doc="The legs to drive first, if the way to the lane is not straight.")
     pose: Pose = reads("pose")
+    odom: Odometry = reads("odom")
     edges: Edges = reads("edges", max_age=FOR_EVER)
     obstacles: Obstacles = reads("obstacles", max_age=FOR_EVER)
     reckoning: Reckoning | None = reads("reckoning", max_age=FOR_EVER)
@@ -124,7 +125,7 @@ class PlanLanes(Leaf):
         size = self.reckoning.size if self.reckoning else None
         if self._stalled(coverage, pose):
             return self.fail(f"stuck at {pose[0]:.2f}, {pose[1]:.2f}, having {coverage.account(size)[0]}")
-        if not coverage.update(pose, self.edges, self.obstacles):
+        if not coverage.update(pose, self.edges, self.obstacles, self.odom.vx):
             wrong = size and not self.edges.told
             aside = "; `size` was set aside, since the table does not span from 0,0 to it" if wrong else ""
             text, too_little = coverage.account(size)

@@ -1,20 +1,20 @@
 """Meeting a table's edge, with two cliff sensors in front."""
 
-from collections.abc import Generator, Iterable
-from math import atan2, degrees, radians
+from collections.abc import Callable, Generator, Iterable
+from math import atan2, copysign, degrees, pi, radians
 
 from trundle import Leaf, Output, Port, Robot, Status, output, port, reads
 from trundle.kit import SECOND, CliffSensor, Point, wrap
 from trundle.messages import Cliff, GuardState, Imu, Odometry, Twist
-from trundle.robots.zumo.leaves.manoeuvre import SPEED, Manoeuvre, Moves, Plan
+from trundle.robots.zumo.leaves.manoeuvre import SHY, SPEED, Manoeuvre, Moves, Plan
 
 SETTLE = 0.3
 """Seconds for the base to stop and the sensors to catch up."""
 SWEEP_RATE = 0.8
 """Rad/s in a sweep for an edge's direction. Faster is coarser, since the cliff sensors are slow. Tuned in
 simulation."""
-LONGEST_SWEEP = radians(230)
-"""A sensor goes over a straight edge and back within this turn, so a longer sweep is given up."""
+LONGEST_SWEEP = radians(160)
+"""The sensors change places over a straight edge within this turn, so a longer sweep is given up."""
 DEEP = 0.65
 """Radians of a sweep with both front sensors over, past which the centre is too near the edge to turn on."""
 RUN_UP = 0.025
@@ -23,8 +23,11 @@ FIRM_TOUCH = 0.75 * SPEED
 """The least speed, in m/s, of a touch that shows how the edge lies."""
 TRIES = 3
 """Touches in which to get square before the leaf fails."""
-SWINGS = 4
-"""Swings between two touches. More shift the base further, which is easier to measure but takes longer."""
+SWINGS, SWING = 6, 0.45
+"""Swings between two touches, and their radians each way. More shift the base further, which is easier to measure.
+Wider ones would shift it further between two looks for a drop beside it."""
+SIDE_STEP = 0.08
+"""Metres driven along an edge, out of a corner, to have room to swing."""
 
 
 def front_drops(cliff: Cliff) -> list[Point]:
@@ -77,7 +80,16 @@ class _AtEdge(Manoeuvre):
             return behind() or self._obstruction.seconds > 0.1
 
         yield from self._straight(-SPEED, distance, until=blocked)
+        if self._over() and not self._square():
+            yield from self._wait(SETTLE)
+            yield from self._veer_off(behind)
         yield from self._straight(-SPEED, 2 * distance, until=lambda: blocked() or not self._over())
+
+    def _veer_off(self, until: Callable[[], bool]) -> Moves:
+        """Back on an arc from an edge that runs alongside. A turn on the spot could shift the base over it."""
+        start = self.pose.yaw
+        while self._over() and not (self._square() or until()) and abs(wrap(self.pose.yaw - start)) < pi / 2:
+            yield Twist(-SHY, 0.0, copysign(SWEEP_RATE, front_drops(self.cliff)[0][1]))
 
 
 class FindEdge(_AtEdge):
@@ -123,7 +135,7 @@ class SquareUp(_AtEdge):
         # or the other may have stopped just short.
         ran_at_it, began_facing = self.odom.vx > FIRM_TOUCH, self.pose.yaw
         for _ in range(TRIES + (not ran_at_it)):
-            yield from self._wait(SETTLE)
+            yield from self._wait(max(SETTLE, 2 * self._lag()))
             if self._square() and ran_at_it:
                 return self.succeed(
                     f"square to the edge, after turning {degrees(wrap(self.pose.yaw - began_facing)):.0f}°"
@@ -139,12 +151,15 @@ class SquareUp(_AtEdge):
         return self.fail(f"not square to the edge after {TRIES} tries")
 
     def _sweep(self, fired: Point) -> Generator[Twist, None, float]:
-        """The edge's normal. As the base turns, the other sensor crosses the edge twice, symmetrically about it."""
-        side = 1 if fired[1] > 0 else -1
-        other = next(i for i, (x, y) in enumerate(self.cliff.mounts) if x > 0 and y * side < 0)
+        """The edge's normal: halfway between where the other sensor goes over it, and where this one comes back."""
+        side, seen = 1 if fired[1] > 0 else -1, self.cliff
+        first = seen.mounts.index(fired)
+        other = next(i for i, (x, y) in enumerate(seen.mounts) if x > 0 and y * side < 0)
         start = yaw = both_from = self.pose.yaw
-        seen, changes = self.cliff, list[float]()
-        while len(changes) < 2 and abs(yaw - start) < LONGEST_SWEEP:
+        crossings: dict[int, float] = {}
+        while seen.drops[first] or not seen.drops[other]:
+            if abs(yaw - start) > LONGEST_SWEEP:
+                return start + atan2(fired[1], fired[0])
             yield Twist(omega=side * SWEEP_RATE)
             yaw += wrap(self.pose.yaw - yaw)
             if not self._square():
@@ -152,16 +167,13 @@ class SquareUp(_AtEdge):
             elif abs(yaw - both_from) > DEEP:
                 return both_from + side * 2 / 3 * DEEP
             if self.cliff.stamp > seen.stamp:
-                if self.cliff.drops[other] != seen.drops[other]:
-                    age = min((self.pose.stamp - (self.cliff.stamp + seen.stamp) / 2) / SECOND, SETTLE)
-                    # Noise can flicker the sensor just after it goes over.
-                    if not changes or abs(yaw - changes[0]) > 0.3:
-                        changes.append(yaw - self.odom.omega * age)
+                age = min((self.pose.stamp - (self.cliff.stamp + seen.stamp) / 2) / SECOND, SETTLE)
+                for sensor in (first, other):
+                    if self.cliff.drops[sensor] != seen.drops[sensor]:
+                        x, y = seen.mounts[sensor]
+                        crossings[sensor] = yaw - self.odom.omega * age + atan2(y, x)
                 seen = self.cliff
-        if len(changes) < 2:
-            return start + atan2(fired[1], fired[0])
-        x, y = seen.mounts[other]
-        return (changes[0] + changes[1]) / 2 + atan2(y, x)
+        return sum(crossings.values()) / 2
 
 
 class MeasureSlip(_AtEdge):
@@ -171,20 +183,35 @@ class MeasureSlip(_AtEdge):
     """
 
     def _plan(self) -> Plan:
-        heading = self.pose.yaw
-        for about in (heading, heading + radians(90)):
+        heading, corner = self.pose.yaw, 0.0
+        for aside in (False, True):
             yield from self._retreat(0.04)
-            yield from self._swing(about)
+            about = heading + aside * copysign(pi / 2, -corner or 1.0)
+            yield from self._face(about, within=0.2)
+            if corner:
+                yield from self._straight(
+                    SPEED, SIDE_STEP, until=lambda: self._over() or self._obstruction.seconds > 0.1
+                )
+            corner = yield from self._swing(about)
             yield from self._face(heading)
-            if not (yield from self._straight(SPEED, 0.15, until=self._over)):
+            if not (yield from self._touch()):
                 return self.fail("the edge is not there any more")
-            yield from self._wait(SETTLE)
         return self.succeed("touched the edge before and after turning")
 
-    def _swing(self, about: float) -> Moves:
-        """It stops early if the shift takes the base towards an edge, which then shows in the middle of a swing."""
+    def _touch(self) -> Generator[Twist, None, bool]:
+        """The swings may have left it too near the edge for a touch at speed."""
+        if self._over():
+            yield from self._retreat(RUN_UP)
+        found = yield from self._straight(SPEED, 0.15, until=self._over)
+        yield from self._wait(SETTLE)
+        return found
+
+    def _swing(self, about: float) -> Generator[Twist, None, float]:
+        """It stops at the first sight of a drop. Returns its side, left being positive, or 0 unless it lies beside."""
         for swing in range(SWINGS):
-            for twist in self._face(about + (-1) ** swing * 0.7, within=0.2):
-                if any(self.cliff.drops) and abs(wrap(self.pose.yaw - about)) < 0.2:
-                    return
+            for twist in self._face(about + (-1) ** swing * SWING, within=0.1):
+                if any(self.cliff.drops):
+                    side = sum(y for _, y in front_drops(self.cliff))
+                    return side if side * wrap(self.pose.yaw - about) > 0 else 0.0
                 yield twist
+        return 0.0

@@ -4,9 +4,9 @@ from collections.abc import Callable, Generator
 from math import cos, dist, hypot, inf, radians, tau
 
 from trundle import Leaf, Port, Status, drives, port, reads, writes
-from trundle.kit import Point, Pose2D, clamp, compose, wrap
+from trundle.kit import FOR_EVER, Point, Pose2D, clamp, compose, wrap
 from trundle.messages import Cliff, GuardState, Imu, Odometry, Pose, Twist
-from trundle.robots.zumo.messages import Lane, Phase, Unseen
+from trundle.robots.zumo.messages import Edges, Lane, Phase, Unseen
 from trundle.robots.zumo.planning.line_following import ARRIVED, TURN_GAIN, remaining, steer
 
 Moves = Generator[Twist, None, None]
@@ -35,7 +35,7 @@ LOOK_EVERY = (0.08, 0.2)
 SHY = 0.04
 """M/s at which a base that turns on the spot moves in from a drop, since turning can shift it over the edge."""
 WARY_RATE = 1.2
-"""Rad/s of a turn close to an obstacle: slow enough to move off before a corner comes round."""
+"""Rad/s of a turn close to an obstacle or a drop: slow enough to move off before a corner comes round."""
 TOPPLED, TOPPLED_TIME = 0.5, 0.3
 """A base whose tilt has a tangent over this, for this many seconds, is no longer on the table."""
 PATIENCE = 4.0
@@ -68,6 +68,7 @@ class Manoeuvre(Leaf):
     odom: Odometry = reads("odom")
     guard: GuardState | None = reads("guard")
     unseen: Unseen | None = reads("unseen")
+    edges: Edges | None = reads("edges", max_age=FOR_EVER)
     base: Twist = drives("base")
 
     def _plan(self) -> Plan:
@@ -113,8 +114,14 @@ class Manoeuvre(Leaf):
         """Turn on the spot, the short way."""
         rate = min(rate, self.robot.limits.turn_rate)
         while abs(error := wrap(heading - self.pose.yaw)) > within or abs(self.odom.omega) > 15 * within:
-            inwards, away = (self._inwards(), self._away()) if abs(error) > STEERABLE else (0.0, 0.0)
-            yield Twist(inwards or away, 0.0, clamp(TURN_GAIN * error, min(rate, WARY_RATE) if away else rate))
+            shy = (self._inwards() or self._away()) if abs(error) > STEERABLE else 0.0
+            # Motors that lag by more than the gain allows for would overshoot, so aim from where the turn is heading.
+            error -= self.odom.omega * max(self._lag() - 0.5 / TURN_GAIN, 0.0)
+            yield Twist(shy, 0.0, clamp(TURN_GAIN * error, min(rate, WARY_RATE) if shy else rate))
+
+    def _lag(self) -> float:
+        """Told to stop, the base still goes as far as its speed takes it in so many seconds."""
+        return self.edges.lag if self.edges else 0.0
 
     def _away(self) -> float:
         """The speed away from an obstacle that a corner might strike in a turn, unless a drop lies that way."""
@@ -196,9 +203,9 @@ class OnLines(Manoeuvre):
     def _drive_to(self, leg: Pose2D) -> Moves:
         """Forwards or backwards along the leg's heading, to its point."""
         yield from self._turn_to(leg[2])
-        while abs(left := remaining(leg, self.pose.pose)) > ARRIVED:
+        while abs(left := remaining(leg, self.pose.pose)) > max(ARRIVED, abs(self.odom.vx) * self._lag()):
             if left > 0 and self.careful and self.unseen:
-                if self.unseen.beside:
+                if self.unseen.beside and not self.unseen.close:
                     yield from self._look_round(self.unseen.beside, leg[2])
                 yield from self._glance(self.unseen, leg[2], left)
             omega = steer(leg, self.pose.pose, CROSS_TRACK_GAIN if self.careful else 0.0, backwards=left < 0)

@@ -57,8 +57,8 @@ class _Edge:
 class EdgeMap:
     """With a `size`, the table is taken to span from 0,0 to it, until the robot finds otherwise."""
 
-    _shared = 0.0, 0.0
-    """The variances of the pose's y and x that the edges share, as of the last message."""
+    _shared, _shared_cross = (0.0, 0.0), 0.0
+    """The variances of the pose's y and x, and their covariance, that the edges share as of the last message."""
 
     def __init__(self, ekf: SlipFilter, size: Point | None) -> None:
         self._ekf = ekf
@@ -79,15 +79,18 @@ class EdgeMap:
         ekf = self._ekf
         # The edges that were found share part of the pose's error, and that part moves the whole map alike.
         cross, among = ekf.covariance[[Y, X], ROBOT_STATES:], ekf.covariance[ROBOT_STATES:, ROBOT_STATES:]
-        y, x = (cross * np.linalg.solve(among + 1e-10 * np.eye(len(among)), cross.T).T).sum(axis=1).tolist()
-        self._shared = y, x
+        (y, both), (_, x) = (cross @ np.linalg.solve(among + 1e-10 * np.eye(len(among)), cross.T)).tolist()
+        self._shared, self._shared_cross = (y, x), both
         turn_shift = hypot(ekf.state[SHIFT_AHEAD], ekf.state[SHIFT_LEFT])
-        return Edges(segments, self._touches, self._shift, self._sized, *self.drifts(), turn_shift)
+        return Edges(segments, self._touches, self._shift, self._sized, *self.drifts(), turn_shift, self.drift_cross())
 
     def drifts(self) -> tuple[float, float]:
         """The standard deviations of the pose's y and x against the edges of the last message."""
         covariance, (y, x) = self._ekf.covariance, self._shared
         return sqrt(max(covariance[Y, Y] - y, 0.0)), sqrt(max(covariance[X, X] - x, 0.0))
+
+    def drift_cross(self) -> float:
+        return float(self._ekf.covariance[X, Y]) - self._shared_cross
 
     def touch(self, point: Point, normal: float) -> None:
         """The robot has met an edge at `point` that faces along `normal`."""

@@ -132,12 +132,13 @@ class TableLocaliser(Node):
         return outbox
 
     def _tell_edges(self, changed: bool) -> Outbox:
-        """Between touches only the drift is brought up to date, since any change of an edge makes for a new plan."""
+        """Between touches the edges stay as they were sent, since any change of one makes for a new plan."""
         sent, (across, along) = self._sent, self._edges.drifts()
+        lag = 0.0 if self._paper else self._motors.seconds
         if changed:
-            self._sent = self._edges.message()
-        elif not self._paper and max(across - sent.drift, along - sent.drift_along) > DRIFT_STEP:
-            self._sent = replace(sent, drift=across, drift_along=along)
+            self._sent = replace(self._edges.message(), lag=lag)
+        elif not self._paper and (max(across - sent.drift, along - sent.drift_along) > DRIFT_STEP or lag != sent.lag):
+            self._sent = replace(sent, drift=across, drift_along=along, drift_cross=self._edges.drift_cross(), lag=lag)
         return [] if self._sent is sent else [("edges", self._sent)]
 
     def _take_command(self, command: Twist, dt: float) -> None:

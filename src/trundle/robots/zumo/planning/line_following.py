@@ -3,13 +3,13 @@
 from trundle.kit import Pose2D, clamp, relative
 
 TURN_GAIN = 7.0
-"""1/s, on the heading's error in a turn on the spot. Tuned in simulation: more overshoots, since the motors lag."""
+"""1/s, on the heading's error in a turn on the spot. Tuned in simulation: more overshoots."""
 HEADING_GAIN = 5.0
 """1/s, on the heading's error while driving. Tuned in simulation in the same way."""
 MAX_SLANT = 0.2
 """The steepest approach to a line, in radians. More rejoins it sooner, and points the front sonar off it."""
 ARRIVED = 0.008
-"""Metres short of a leg's end at which the base stops driving, and coasts the rest."""
+"""The least metres short of a leg's end at which the base stops driving, and coasts the rest."""
 
 
 def steer(line: Pose2D, pose: Pose2D, pull: float, backwards: bool = False) -> float:

@@ -4,7 +4,7 @@ Unknown ground counts as free, so on a table of unknown size the robot first tri
 """
 
 from itertools import groupby, pairwise, takewhile
-from math import atan2, dist, pi, radians, tau
+from math import atan2, cos, dist, pi, radians, sin, sqrt, tau
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from trundle.kit import Point, Pose2D, compose, relative, wrap
 from trundle.robots.zumo.messages import Edges, Obstacles, Segment
 from trundle.robots.zumo.planning import stretches
+from trundle.robots.zumo.planning.escape import escape
 from trundle.robots.zumo.planning.lattice import (
     FORWARD,
     STEP,
@@ -54,6 +55,8 @@ STILL_THERE, GONE, MOST_LOOKS = 15, 1, 30
 most looks in a run, so that it ends."""
 MOST_TRIES = 3
 """Plans after which it gives up one such touch."""
+MOST_ESCAPES = 12
+"""The most plans to get out of a place that it is shut in, so that the run ends."""
 UNBOUNDED = radians(170)
 """With no edge facing any way within so wide an angle, the table may go on for ever."""
 
@@ -73,6 +76,7 @@ class Coverage:
     # These have defaults, since a resumed recording may lack them.
     _doubt, _guiding = 0.0, 0
     """The metres more than usual that are kept from obstacles, and the number of the edge that the lanes run along."""
+    _escapes = 0
     _faced: tuple[int, ...] = ()
     """The quarter turns from the lanes in which an edge of a table of known size has been touched."""
 
@@ -105,6 +109,10 @@ class Coverage:
     def _obstacle_room(self) -> float:
         return self._sizes.radius + MAP_ERROR + self._doubt
 
+    @property
+    def _squeeze_room(self) -> float:
+        return self._sizes.half_width + 1.25 * MAP_ERROR + self._doubt / 2
+
     def interrupt(self) -> None:
         """Plan afresh at the next update."""
         self._run = None
@@ -134,9 +142,9 @@ class Coverage:
             share = min(share, self._view.area() / ((size[0] - 2 * MARGIN) * (size[1] - 2 * MARGIN)))
         return text, "" if share >= 0.5 else "most of the table is left"
 
-    def update(self, pose: Pose2D, edges: Edges, obstacles: Obstacles) -> bool:
+    def update(self, pose: Pose2D, edges: Edges, obstacles: Obstacles, speed: float = 0.0) -> bool:
         """Whether anything is left to do."""
-        known = self._edges
+        known, arrived = self._edges, max(ARRIVED, abs(speed) * edges.lag)
         if self._frame is None or (edges.touches, edges.segments) != (known.touches, known.segments):
             self._take_edges(pose, edges)
         self._edges = edges
@@ -152,11 +160,11 @@ class Coverage:
                 view.set_obstacles([*obstacles.points, *self._bumps], self._obstacle_room)
                 if any(view.obstacle_gaps[view.node(place)] < least for place, least in self._ahead[1:]):
                     self.interrupt()
-        if self.route and abs(remaining(self.route[0], pose)) <= ARRIVED:
+        if self.route and abs(remaining(self.route[0], pose)) <= arrived:
             self.route = self.route[1:]
         if self._run and not self.route:
             along, aside, heading = relative(self._run[1], pose)
-            if along >= -ARRIVED and abs(aside) < STEP * 1.5 and abs(heading) < pi / 4:
+            if along >= -arrived and abs(aside) < STEP * 1.5 and abs(heading) < pi / 4:
                 self.interrupt()
         return self._run is not None or self._plan(pose)
 
@@ -209,7 +217,9 @@ class Coverage:
         doubt = max(edges.drift, edges.drift_along) + edges.turn_shift - MAP_ERROR / 2
         if self._choose(pose, min(max(doubt, 0.0), MOST_DOUBT)):
             return True
-        return doubt > 0 and view.left_out(self._edge_room).share < WORTH_RISK and self._choose(pose, 0.0)
+        if doubt > 0 and view.left_out(self._edge_room).share < WORTH_RISK and self._choose(pose, 0.0):
+            return True
+        return self._escape(pose)
 
     def _choose(self, pose: Pose2D, doubt: float) -> bool:
         """Set out for the next stretch, if there is one, keeping `doubt` metres more than usual from obstacles."""
@@ -218,10 +228,11 @@ class Coverage:
         here = view.node(pose)
         for squeezing in (False, True):
             # At the end, a large part that is left may be reached through a gap too narrow to turn in.
-            room = self._sizes.half_width + 1.25 * MAP_ERROR + self._doubt / 2 if squeezing else self._obstacle_room
+            room = self._squeeze_room if squeezing else self._obstacle_room
             free, costs, parents = self._reach(here, view.way(pose[2]), room)
-            goal = self._next_touch(here, free, costs) if edges.told else way_out(free, costs, not edges.segments)
-            goal = goal or (self._touch_again(free, costs) if edges.told and not squeezing else None)
+            goal = self._next_touch(here, free, costs) if edges.told else None
+            goal = goal or (None if squeezing else self._touch_again(free, costs))
+            goal = goal or (None if edges.told else way_out(free, costs, not edges.segments))
             if squeezing:
                 least = np.clip(SQUEEZE_SHARE * np.count_nonzero(view.covered), LEAST_FILL, 5 * LEAST_FILL)
                 goal = goal or stretches.next_patch(view, free, costs, float(least))
@@ -236,6 +247,19 @@ class Coverage:
                 self._set_out(here, path_to(parents, view.shape[1], goal.row, goal.first, goal.way), goal)
                 return True
         return False
+
+    def _escape(self, pose: Pose2D) -> bool:
+        view, sizes, self._doubt = self._view, self._sizes, 0.0
+        here, way = view.node(pose), view.way(pose[2])
+        reached = self._reach(here, way, self._squeeze_room)[1].min(axis=2) < UNREACHED
+        roomy = (view.obstacle_gaps > self._obstacle_room + STEP) & (view.edge_gaps > self._edge_room)
+        path = escape(view, (*here, way), reached, roomy, sizes.half_width, sizes.radius)
+        if not path or self._escapes >= MOST_ESCAPES:
+            return False
+        self._escapes += 1
+        row, column, way = path[-1]
+        self._set_out(here, path, Goal(row, column, column, way, doing="leaving a tight spot"))
+        return True
 
     def _look_again(self, free: Flags, costs: Integers) -> Goal | None:
         """Face the obstacles that cut ground off. The sonars clear from the map whatever has gone."""
@@ -300,9 +324,10 @@ class Coverage:
             return None
         goal = None
         # Until two opposite edges have shown the speed, the drift comes back on leaving an edge, so it takes a new one.
-        scaled = any((way + 2) % 4 in self._faced for way in self._faced)
+        scaled = not edges.told or any((way + 2) % 4 in self._faced for way in self._faced)
         useless = set() if scaled else set(self._faced)
-        for ways, doubt in (({1, 3}, edges.drift / DRIFT), ({0, 2}, edges.drift_along / (2 * DRIFT))):
+        across, along = (_drift(edges, view.frame[2] + turn) for turn in (pi / 2, 0.0))
+        for ways, doubt in (({1, 3}, across / DRIFT), ({0, 2}, along / (2 * DRIFT))):
             if doubt >= 1 and not goal:
                 trip = DRIFT_TRIP * (min(doubt, 2.0) if scaled else doubt)
                 goal = stretches.next_touch(view, free, costs, self._edge_room, trip, ways - useless)
@@ -337,6 +362,12 @@ class Coverage:
         if len(beyond) > 1 and gap < self._edge_room + 3 * STEP and gap - view.edge_gaps[beyond[1]] > 1.7 * STEP:
             nodes += takewhile(lambda node: view.obstacle_gaps[node] >= self._obstacle_room, beyond)
         return nodes
+
+
+def _drift(edges: Edges, direction: float) -> float:
+    """The pose's standard deviation in a direction."""
+    c, s = cos(direction), sin(direction)
+    return sqrt(max((c * edges.drift_along) ** 2 + (s * edges.drift) ** 2 + 2 * c * s * edges.drift_cross, 0.0))
 
 
 def _length(edges: Edges) -> float:
