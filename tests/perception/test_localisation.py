@@ -16,6 +16,7 @@ from trundle.geometry.poses import advance, compose, relative, transform
 from trundle.messages import Odometry, Scan
 from trundle.perception.localisation import Localiser
 from trundle.perception.localisation.extraction import MIDDLE, PSI, VAR_OFFSET, VAR_PSI, R, fit_line
+from trundle.perception.localisation.field import Field
 from trundle.perception.localisation.motion import Belief, MotionModel, Trail
 from trundle.runtime.planning import plan
 from trundle.sim.motion import State
@@ -35,13 +36,13 @@ def lidar_in(setup, **changes):
     return Lidar(spec, setup, Scene(setup.world, setup.grid), np.random.default_rng(1))
 
 
-def follow(setup, steps, **options):
+def follow(setup, steps, period=PERIOD, **options):
     """Each error and estimate along `steps`, which are pairs of the true motion and odometry's."""
     lidar, localiser = lidar_in(setup), Localiser(setup, **options)
     localiser.prepare()
     truth, odom, results = setup.start, (5.0, -3.0, 1.0), []
     for index, (true_step, counted) in enumerate([((0, 0, 0),) * 2, *steps], 1):
-        truth, odom, now = compose(truth, true_step), compose(odom, counted), index * PERIOD
+        truth, odom, now = compose(truth, true_step), compose(odom, counted), index * period
         scan = lidar.measure(State(0.0, truth, (), np.zeros(2)), now)
         pose = localiser.step(now, {"odom": [Odometry(*odom, stamp=now)], "scan": [scan]})[0][1]
         results.append((dist(pose.pose[:2], truth[:2]), pose))
@@ -54,6 +55,30 @@ DRIFTING = [((0.1, 0, 0.003), (0.105, 0, 0.012))] * 50
 @pytest.mark.parametrize(("method", "least", "most"), [("field", 0, 0.02), ("lines", 0, 0.03), ("odometry", 0.5, 2)])
 def test_the_lidar_removes_odometrys_drift(ward, method, least, most):
     assert least <= max(error for error, _ in follow(ward, DRIFTING, method=method)) <= most
+
+
+CREEPING = [((0.01, 0, 0), (0.0105, 0, 0.0005))] * 100
+
+
+def test_a_slow_robot_is_corrected_by_only_some_scans_and_stays_on_the_map(ward):
+    errors, poses = zip(*follow(ward, CREEPING, PERIOD // 4), strict=True)
+    assert 15 <= sum(not pose.reckoned for pose in poses) <= 30
+    assert max(errors) < 0.02 and not any(pose.doubted for pose in poses)
+
+
+@pytest.mark.parametrize("after", range(20, 25))
+def test_a_shove_between_two_corrections_is_made_good_at_once(ward, after):
+    shove = ((0.01, 0.25, 0), (0.01, 0, 0))
+    assert follow(ward, [*CREEPING[:after], shove], PERIOD // 4)[-1][0] < 0.03
+
+
+def test_matching_settles_and_does_not_swing_across_the_walls(ward):
+    grid = known_grid(ward, 0.02)
+    field, lidar, here = Field(grid.cells == OCCUPIED, 0.02), lidar_in(ward), relative(grid.origin, ward.start)
+    points = lidar.measure(State(0.0, ward.start, (), np.zeros(2)), 1).points()
+    vague = Belief(compose(here, (0.02, -0.02, 0.01)), np.eye(3) / 100)
+    odd, even = (field.refine(vague, points, (0.1,) * count).pose for count in (9, 10))
+    assert odd == pytest.approx(even, abs=3e-4) and odd == pytest.approx(here, abs=0.015)
 
 
 @pytest.mark.parametrize("method", ["field", "lines"])

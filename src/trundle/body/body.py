@@ -111,6 +111,20 @@ class Body:
             motion[place] = joint_rates[joint]
         return np.asarray(motion)
 
+    def base_motion(self, shape: Shape, wheel_speeds: Sequence[float]) -> Sequence[float]:
+        """The vx, vy and ω of `motion`, as plain numbers."""
+        if not self.rigid:
+            return list(self._fit(shape).dot(wheel_speeds)[:3].tolist())
+        vx = vy = omega = 0.0
+        for (a, b, c), speed in zip(self._shares, wheel_speeds, strict=True):
+            vx, vy, omega = vx + a * speed, vy + b * speed, omega + c * speed
+        return vx, vy, omega
+
+    @cached_property
+    def _shares(self) -> list[list[float]]:
+        """What each wheel of a rigid body adds to vx, vy and ω."""
+        return list(self._fit(self.start)[:3].T.tolist())
+
     def _key(self, shape: Shape) -> Shape:
         return self.start if self.rigid else shape
 

@@ -81,7 +81,7 @@ class WheelOdometry(Node):
         turned = list(map(sub, wheels.angles, before.angles))
         if max(map(truediv, map(abs, turned), self._top_speeds)) > IMPOSSIBLE * max(dt, 0.1):
             turned = [0.0] * len(turned)
-        forward, left, turn = self._body.motion(self._shape, turned, [0.0] * len(self._shape))[:3].tolist()
+        forward, left, turn = self._body.base_motion(self._shape, turned)
         wheel_turn = None
         if self._imu is not None and wheels.stamp - self._imu.stamp <= GYRO_LIFETIME:
             wheel_turn = turn

@@ -164,6 +164,29 @@ def inverse_3x3(m: Floats) -> Floats:
     return inverse
 
 
+@inner_kernel
+def _normal_equations(
+    distances: Distances, resolution: float, pose: Pose2D, points: Floats, scale: float, normal: Floats, pull: Floats
+) -> None:
+    """Fill in JᵀWJ and JᵀWr, with Cauchy weights of this `scale`. The sums stay in registers, and in cells."""
+    c, s = cos(pose[2]) / resolution, sin(pose[2]) / resolution
+    u0, v0 = pose[0] / resolution - 0.5, pose[1] / resolution - 0.5
+    xx = xy = xa = yy = ya = aa = pull_x = pull_y = pull_a = 0.0
+    for k in range(len(points)):
+        u, v = c * points[k, 0] - s * points[k, 1], s * points[k, 0] + c * points[k, 1]
+        gap, x, y = _interpolate(distances, u0 + u, v0 + v)
+        if gap <= 3 * scale:
+            weight, a = scale * scale / (scale * scale + gap * gap), y * u - x * v
+            wx, wy, wa = weight * x, weight * y, weight * a
+            xx, xy, xa, yy, ya, aa = xx + wx * x, xy + wx * y, xa + wx * a, yy + wy * y, ya + wy * a, aa + wa * a
+            pull_x, pull_y, pull_a = pull_x + wx * gap, pull_y + wy * gap, pull_a + wa * gap
+    normal[0, 0], normal[1, 1], normal[2, 2] = xx / resolution**2, yy / resolution**2, aa
+    normal[0, 1] = normal[1, 0] = xy / resolution**2
+    normal[0, 2] = normal[2, 0] = xa / resolution
+    normal[1, 2] = normal[2, 1] = ya / resolution
+    pull[0], pull[1], pull[2] = pull_x / resolution, pull_y / resolution, pull_a
+
+
 @kernel
 def _refine(
     distances: Distances,
@@ -176,43 +199,25 @@ def _refine(
 ) -> tuple[Pose2D, Floats]:
     information, normal, pull, moved = inverse_3x3(covariance), np.empty((3, 3)), np.empty(3), np.zeros(3)
     trust = min(1.0, INDEPENDENT / max(len(points), 1)) / noise**2
-    settled, count = 0.0, len(points)
-    xs, ys, us, vs = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    gaps, along_x, along_y, weights = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    settled, share, change = 0.0, 1.0, np.zeros(3)
     for scale in scales:
         if scale == settled:
             continue
+        pose = (prior[0] + moved[0], prior[1] + moved[1], prior[2] + moved[2])
+        _normal_equations(distances, resolution, pose, points, scale, normal, pull)
         for i in range(3):
-            pull[i] = 0.0
+            pull[i] *= trust
             for j in range(3):
-                normal[i, j] = information[i, j]
+                normal[i, j] = information[i, j] + trust * normal[i, j]
                 pull[i] += information[i, j] * moved[j]
-        c, s = cos(prior[2] + moved[2]), sin(prior[2] + moved[2])
-        x0, y0 = prior[0] + moved[0], prior[1] + moved[1]
-        # The divisions are in loops with no branches, which run on several points at once.
-        for k in range(count):
-            xs[k], ys[k] = c * points[k, 0] - s * points[k, 1], s * points[k, 0] + c * points[k, 1]
-        for k in range(count):
-            us[k], vs[k] = (x0 + xs[k]) / resolution - 0.5, (y0 + ys[k]) / resolution - 0.5
-        for k in range(count):
-            gaps[k], along_x[k], along_y[k] = _interpolate(distances, us[k], vs[k])
-        for k in range(count):
-            along_x[k], along_y[k] = along_x[k] / resolution, along_y[k] / resolution
-            weights[k] = trust / (1 + (gaps[k] / scale) ** 2)
-        for k in range(count):
-            gap, weight = gaps[k], weights[k]
-            if gap <= 3 * scale:
-                slope = (along_x[k], along_y[k], along_y[k] * xs[k] - along_x[k] * ys[k])
-                for i in range(3):
-                    pull[i] += weight * slope[i] * gap
-                    for j in range(3):
-                        normal[i, j] += weight * slope[i] * slope[j]
         covariance = inverse_3x3(normal)
-        settled = scale
+        # The distances have a kink at each wall, across which full steps would go to and fro without end.
+        turned_back = pull[0] * change[0] + pull[1] * change[1] + pull[2] * change[2] < 0
+        share, settled = share / 2 if turned_back else min(1.5 * share, 1.0), scale
         for i in range(3):
-            change = covariance[i, 0] * pull[0] + covariance[i, 1] * pull[1] + covariance[i, 2] * pull[2]
-            moved[i] -= change
-            if abs(change) > SETTLED:
+            change[i] = share * (covariance[i, 0] * pull[0] + covariance[i, 1] * pull[1] + covariance[i, 2] * pull[2])
+            moved[i] -= change[i]
+            if abs(change[i]) > SETTLED:
                 settled = 0.0
     return (prior[0] + moved[0], prior[1] + moved[1], prior[2] + moved[2]), covariance
 

@@ -23,6 +23,7 @@ from trundle.perception.localisation.field import SIGMA
 from trundle.perception.localisation.lines import LineFilter
 from trundle.perception.localisation.locator import AT_THE_START, Locator, rehearse
 from trundle.perception.localisation.motion import MEMORY, SLIP, TURN_SLIP, Belief, MotionModel, Trail
+from trundle.perception.localisation.tracking import COAST
 
 METHODS = ("field", "lines", "odometry")
 DRAWN_RESOLUTION = 0.02
@@ -46,6 +47,8 @@ class Localiser(Node):
     writes = {"pose": Estimate, "hypotheses": Hypotheses, "traction": Traction}
     max_jump: float | None = None
     """The most metres that a scan may move the pose after the first fit. With a limit, it searches only when lost."""
+    coast: float = COAST
+    """Metres from the last correction within which a scan that fits makes none. With 0, every scan makes one."""
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class Localiser(Node):
         self._trail = Trail()
         self._headway = Headway("the map shows the base standing still")
         self._last_scan = self._last_step = -1
+        self._coasted_for = 0.0
         self._had_hypotheses = False
         self._spread: tuple[Floats | None, Covariance] = None, (0.0,) * 6
 
@@ -97,7 +101,7 @@ class Localiser(Node):
             return
         chart, lines = Chart(grid, self._scan_noise), LineFilter(grid) if self._method == "lines" else None
         self._frame, self._floor = grid.origin, chart.floor
-        self._locator = Locator(chart, self._motion, lines, self.max_jump)
+        self._locator = Locator(chart, self._motion, lines, self.max_jump, 0.0 if lines else self.coast)
         rehearse(chart, lines)
 
     def step(self, now: int, inbox: Inbox) -> Outbox:
@@ -150,9 +154,10 @@ class Localiser(Node):
             self._locator.start(pose and relative(self._frame, pose), anchor, unproven=self._leaps > 0)
 
     def _match(self, locator: Locator, scan: Scan) -> Outbox:
-        tracker, seconds = locator.tracker, min((scan.stamp - self._last_scan) / SECOND, ONE_SCAN)
+        tracker, seconds = locator.tracker, self._coasted_for + min((scan.stamp - self._last_scan) / SECOND, ONE_SCAN)
         before, anchor, self._last_scan = tracker.belief.pose, tracker.anchor, scan.stamp
         locator.see(scan, self._trail.points(scan), self._trail.at(scan.stamp))
+        self._coasted_for = seconds if tracker.coasted else 0.0
         if tracker.anchor == anchor or tracker.doubted or self._method == "lines":
             return []
         step = relative(anchor, tracker.anchor)

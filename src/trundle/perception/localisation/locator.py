@@ -25,9 +25,11 @@ LAPSE = 0.5
 class Locator:
     """A tracker, and while there is cause, a contest in which its pose is the favourite or has been unseated."""
 
-    def __init__(self, chart: Chart, motion: MotionModel, lines: LineFilter | None, max_jump: float | None) -> None:
+    def __init__(
+        self, chart: Chart, motion: MotionModel, lines: LineFilter | None, max_jump: float | None, coast: float
+    ) -> None:
         self._chart, self._motion, self._wary = chart, motion, max_jump is None
-        self.tracker = PoseTracker(chart, motion, lines, max_jump)
+        self.tracker = PoseTracker(chart, motion, lines, max_jump, coast)
         self.contest: Contest | None = None
         self.leaps = 0
         self._travel = self._quiet_until = self._quiet = 0.0

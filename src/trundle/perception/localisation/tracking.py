@@ -19,6 +19,8 @@ from trundle.perception.witness.facets import LENGTH, NORMAL_X, NORMAL_Y, X, Y, 
 FEWEST_RETURNS = 10
 STILL = 1e-3
 """Metres, and radians, of motion under which another scan says nothing new."""
+COAST, COAST_TURN, COAST_FOR = 0.05, 0.01, nanoseconds(0.25)
+"""The metres, radians and time over which odometry alone may carry a corrected pose that each scan bears out."""
 SPOTLESS, DOUBTFUL, UNLIKELY, ANCHORED = 0.95, 0.8, 0.6, 0.25
 """Fits: that needs no explaining, that does, that is worth a wide search, and that still holds the pose."""
 CLEARLY_BETTER = 0.1
@@ -50,8 +52,10 @@ FIXED = 0.05
 class PoseTracker:
     """`belief` was formed with odometry at `anchor`. With `max_jump`, a scan moves a placed pose no further."""
 
-    def __init__(self, chart: Chart, motion: MotionModel, lines: LineFilter | None, max_jump: float | None) -> None:
-        self._chart, self._motion, self._lines, self._max_jump = chart, motion, lines, max_jump
+    def __init__(
+        self, chart: Chart, motion: MotionModel, lines: LineFilter | None, max_jump: float | None, coast: float
+    ) -> None:
+        self._chart, self._motion, self._lines, self._max_jump, self._coast = chart, motion, lines, max_jump, coast
 
     def place(self, belief: Belief, anchor: Pose2D) -> None:
         """Begin afresh."""
@@ -59,24 +63,33 @@ class PoseTracker:
         self.fit, self.pierced = 1.0, 0.0
         """The shares of the last scan that lay on the map, and behind its walls."""
         self.lost = self.doubted = self.fixed = self.leapt = self.crowded = False
+        self.coasted = False
+        """Whether the last scan was only checked against the map, and left the motion to a later one."""
         self.reckoned = self._unseen_for = 0.0
         self._sound_at: int | None = None
-        self._unsound = 0
+        self._unsound = self._coast_until = 0
 
     def match(self, scan: Scan, points: Floats, here: Pose2D) -> None:
         """Take in a scan, from where odometry stood at `here`."""
-        step, edges, self.leapt = relative(self.anchor, here), self._chart.edges, False
+        step, self.leapt, self.coasted = relative(self.anchor, here), False, False
+        pose, moved = compose(self.belief.pose, step), max(hypot(step[0], step[1]), abs(step[2]))
         if len(points) < FEWEST_RETURNS:
-            self._judge_empty(scan, compose(self.belief.pose, step))
+            self._coast_until = 0
+            self._judge_empty(scan, pose)
             return
-        belief = self._motion.predict(self.belief, step)
-        still = self._sound_at is not None and max(hypot(step[0], step[1]), abs(step[2])) < STILL
-        self.fit = edges.fit(belief.pose, points)
-        if not still or self.fit < DOUBTFUL:
+        self.fit = self._chart.edges.fit(pose, points)
+        short = STILL <= moved < self._coast and abs(step[2]) < COAST_TURN
+        if short and scan.stamp < self._coast_until and self.fit >= SPOTLESS:
+            self.coasted, self._sound_at = True, scan.stamp
+            return
+        belief, still = self._motion.predict(self.belief, step), self._sound_at is not None and moved < STILL
+        if correcting := not still or self.fit < DOUBTFUL:
             belief, self.fit = self._corrected(belief, step, scan, points)
             self.belief, self.anchor = belief, here
             self._unseen_for += hypot(step[0], step[1])
         self._judge(scan, points, belief)
+        settled = correcting and self.fixed and self.fit >= SPOTLESS and not self.doubted
+        self._coast_until = scan.stamp + COAST_FOR if settled else 0
 
     def _corrected(self, predicted: Belief, step: Pose2D, scan: Scan, points: Floats) -> tuple[Belief, float]:
         """The belief that the scan leads to, and its fit."""

@@ -48,12 +48,21 @@ class Match(NamedTuple):
 class Fix(NamedTuple):
     """What a match settles. In a bare corridor that is the way across it and the heading, but not the way along."""
 
-    along: Floats
-    """Projects a displacement on to the directions that are fixed."""
+    along: tuple[float, float, float]
+    """The xx, xy and yy of the projection on to the directions that are fixed."""
     heading: bool
     spread: float
     """Metres of noise in the worst fixed direction."""
     heading_spread: float
+
+    @property
+    def directions(self) -> float:
+        """How many are fixed: none, one or two."""
+        return self.along[0] + self.along[2]
+
+    def project(self, x: float, y: float) -> tuple[float, float]:
+        xx, xy, yy = self.along
+        return xx * x + xy * y, xy * x + yy * y
 
 
 def match(kept: Floats, seen: Floats, start: Pose2D, gates: tuple[float, ...] = WIDE) -> Match:
@@ -209,18 +218,17 @@ def _align(kept: Floats, seen: Floats, start: Pose2D, gates: tuple[float, ...]) 
 
 
 @kernel
-def _fixed(support: Floats, information: Floats) -> tuple[Floats, bool, float, float]:
+def _fixed(support: Floats, information: Floats) -> tuple[tuple[float, float, float], bool, float, float]:
     """A direction is fixed if enough surface faces it, and no turn could explain that surface's shift as well."""
     turning = max(support[2, 2], 0.0) + 1e-3
     xx, yy = support[0, 0] - support[0, 2] ** 2 / turning, support[1, 1] - support[1, 2] ** 2 / turning
     xy = support[0, 1] - support[0, 2] * support[1, 2] / turning
     covariance = inverse_3x3(information + np.eye(3))
-    along, spread, angle = np.zeros((2, 2)), 0.0, atan2(2 * xy, xx - yy) / 2
+    along, spread, angle = (0.0, 0.0, 0.0), 0.0, atan2(2 * xy, xx - yy) / 2
     for x, y in ((cos(angle), sin(angle)), (-sin(angle), cos(angle))):
         if xx * x * x + 2 * xy * x * y + yy * y * y >= ENOUGH:
-            along[0, 0], along[0, 1], along[1, 1] = along[0, 0] + x * x, along[0, 1] + x * y, along[1, 1] + y * y
+            along = (along[0] + x * x, along[1] + x * y, along[2] + y * y)
             spread = max(spread, covariance[0, 0] * x * x + 2 * covariance[0, 1] * x * y + covariance[1, 1] * y * y)
-    along[1, 0] = along[0, 1]
     xx, xy, yy = max(support[0, 0], 0.0) + 0.1, support[0, 1], max(support[1, 1], 0.0) + 0.1
     shifting = yy * support[0, 2] ** 2 - 2 * xy * support[0, 2] * support[1, 2] + xx * support[1, 2] ** 2
     heading = turning - shifting / max(xx * yy - xy * xy, 1e-3) >= ENOUGH

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trundle.control.scans import BLANK_SCAN
-from trundle.geometry.poses import ORIGIN, Floats, Pose2D, compose, relative, transform, wrap
+from trundle.geometry.poses import ORIGIN, Floats, Pose2D, compose, relative, wrap
 from trundle.messages import Odometry, Scan
 from trundle.perception.localisation.motion import Trail
 from trundle.perception.witness.facets import COLUMNS, NARROW, Fix, Match, facets, fix, match, surface
@@ -50,7 +50,7 @@ class Lookout:
         self._at = self._by_wheels = ORIGIN
         """The base's pose at the last match, from the kept scan: by the scans, and by the wheels."""
         self._rolled = 0.0
-        self._unchecked = np.zeros(2)
+        self._unchecked = (0.0, 0.0)
         """The wheels' travel since the kept scan that no match has fixed, and a later one may."""
         self._matched_at: Pose2D | None = None
         self._scanned_at = ORIGIN
@@ -83,7 +83,7 @@ class Lookout:
 
     def _keep(self, seen: Floats) -> None:
         self._kept, self._at, self._by_wheels, self._rolled = seen, ORIGIN, ORIGIN, 0.0
-        self._unchecked = np.zeros(2)
+        self._unchecked = (0.0, 0.0)
 
     def _facets(self, scan: Scan, grip: float) -> Floats:
         lidar = float(scan.mount[0]), float(scan.mount[1])
@@ -104,19 +104,19 @@ class Lookout:
         if (apart := dist(found.pose[:2], self._by_wheels[:2])) > 2 * AGREES:
             other = match(self._kept, seen, (*self._by_wheels[:2], found.pose[2]), NARROW)
             fixed = fix(other)
-            convincing = fixed.along.trace() > fix(found).along.trace() - 0.5 and fixed.spread < AGREES
+            convincing = fixed.directions > fix(found).directions - 0.5 and fixed.spread < AGREES
             if convincing and dist(other.pose[:2], self._by_wheels[:2]) < apart / 2:
                 return other, seen
         return found, seen
 
     def _judge(self, step: Pose2D, found: Match, fixed: Fix) -> Sighting:
         expected = compose(self._at, step)
-        error = fixed.along @ np.subtract(found.pose[:2], expected[:2])
-        unchecked = self._unchecked + np.subtract(expected[:2], self._at[:2])
-        checked = fixed.along @ unchecked
-        self._unchecked = unchecked - checked
+        error = fixed.project(found.pose[0] - expected[0], found.pose[1] - expected[1])
+        x, y = self._unchecked[0] + (expected[0] - self._at[0]), self._unchecked[1] + (expected[1] - self._at[1])
+        checked = fixed.project(x, y)
+        self._unchecked = x - checked[0], y - checked[1]
         turn_error = wrap(found.pose[2] - expected[2]) * fixed.heading
-        self._at = (expected[0] + float(error[0]), expected[1] + float(error[1]), wrap(expected[2] + turn_error))
+        self._at = (expected[0] + error[0], expected[1] + error[1], wrap(expected[2] + turn_error))
         slack = AGREES + 4 * fixed.spread
         rolled = max(hypot(step[0], step[1]), hypot(*checked)) + self._own * abs(step[2]) / 2
         if (
@@ -125,5 +125,6 @@ class Lookout:
             or dist(self._at[:2], self._by_wheels[:2]) > self._rolled + slack
         ):
             return BLIND._replace(lively=True)
-        (x, y), (error_x, error_y) = transform((0.0, 0.0, -expected[2]), np.array([checked, error])).tolist()
+        heading = (0.0, 0.0, expected[2])
+        (x, y, _), (error_x, error_y, _) = relative(heading, (*checked, 0.0)), relative(heading, (*error, 0.0))
         return Sighting((x, y, step[2] * fixed.heading), (error_x, error_y, turn_error), *fixed[2:])

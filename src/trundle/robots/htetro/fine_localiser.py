@@ -17,6 +17,8 @@ class FineLocaliser(Localiser):
 
     max_jump = 0.1
     """Metres. An unmapped wall close by can make a wrong place fit better, so larger corrections are refused."""
+    coast = 0.0
+    """A few centimetres of dead reckoning could use up its clearance."""
 
     def map_grid(self) -> Grid | None:
         known = KnownMap(self.setup)
