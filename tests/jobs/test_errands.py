@@ -18,14 +18,14 @@ DOCK = "[places.dock]\npose = [0.5, 1.0, 3.14159]\ncharger = true"
 def test_jobs_are_done_in_order_and_with_no_battery_it_waits_where_it_is(tmp_path):
     robot = write(tmp_path / "robot.toml", re.sub(r"\[sensors.battery\][^[]*", "", MULE.read_text()))
     sent = [job("=1+1", note="<b>tea</b>"), job("2", "attic"), job(3, "20,20"), job("4", confirm="Taken?", yaw=0.4)]
-    sent = [*((0.5, "job", one) for one in sent), (0.6, "job", job("5", confrim=True)), (9, "confirm", {})]
-    ran = run("errands", robot=robot, world=office(tmp_path, DOCK), messages=sent, duration=11)
+    sent = [*((0.5, "job", one) for one in sent), (0.6, "job", job("5", confrim=True)), (10, "confirm", {})]
+    ran = run("errands", robot=robot, world=office(tmp_path, DOCK), messages=sent, duration=12)
     assert results(ran) == [("=1+1", "done"), ("3", "failed"), ("4", "done")]
     refusals = [one.refusal for one in ran.messages("send/receipt") if one.refusal]
     assert ["no place named 'attic'" in refusals[0], "Did you mean 'confirm'" in refusals[1]] == [True, True]
     assert ran.messages("job/result")[2].reason == "confirmed: Taken?"
     ran.assert_at(2.2, 1.0, 0.4, within=0.1, facing_within=0.1)
-    ran.assert_still(within=0, of=9)
+    ran.assert_still(within=0, of=10)
     assert cli("export", ran.recording, "--topic", "job/result", "-o", tmp_path / "results.csv").status == 0
     with (tmp_path / "results.csv").open() as file:
         assert next(csv.DictReader(file))["id"] == "'=1+1"

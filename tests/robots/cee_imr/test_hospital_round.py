@@ -54,7 +54,8 @@ def test_one_bed_of_three_is_enough_only_if_the_others_are_empty(go_round, other
 @pytest.mark.slow
 @pytest.mark.parametrize("route", [{}, {"route": "0.8,0.8;1.7,1.5;1.7,3.4;1.7,1.5;4.3,1.5;4.3,3.4;4.3,0.8"}])
 def test_it_goes_on_past_a_blocked_stop_and_then_back_for_its_bed(go_round, route):
-    trolley = "[[obstacles]]\ncentre = [1.7, 3.4]\nradius = 0.3\nmapped = false\nvanishes = 60\n"
+    """The trolley outstays the first visit, which from the route may try each side of it in turn."""
+    trolley = f"[[obstacles]]\ncentre = [1.7, 3.4]\nradius = 0.3\nmapped = false\nvanishes = {100 if route else 60}\n"
     beds = bed("A", 0.5, 4.15) + bed("B", 5.5, 4.15, 0, "patient.pulse = 110")
     done = go_round(ROOM.format("") + trolley + beds, stops="1.7,3.4;4.3,3.4", **route)
     done.assert_ended("success", "read 2 of 2 beds")
