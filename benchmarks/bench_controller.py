@@ -15,7 +15,7 @@ from trundle.planners.course import Course
 from trundle.planners.mppi import Mppi
 from trundle.planners.mppi.footprint import CELL, TABLE
 from trundle.planners.mppi.motion import sidestep_time
-from trundle.planners.mppi.rollouts import CHECK_EVERY, LANES, looked_over, score
+from trundle.planners.mppi.rollouts import CHECK_EVERY, GRAZE, LANES, looked_over, score
 
 ROLLOUTS, STEPS = 1000, 56
 """Nav2's defaults. Ours rounds up to 1,024."""
@@ -71,7 +71,8 @@ def peers_dynamics(torch, problem):
         along, across = ahead - ahead.clamp(bx - length, bx + length), left - left.clamp(by - width, by + width)
         apart, outside, walking = dx.hypot(dy), along.hypot(across) + 1e-9, pace.clamp(min=0.3)
         gap, lean = outside.maximum(apart - body.radius) - size, (dx * pvy - dy * pvx) / apart
-        blame = 1 + costs.blame * (((vx - omega * left) * along + (vy + omega * ahead) * across) / outside).relu()
+        closing = (((vx - omega * left) * along + (vy + omega * ahead) * across) / outside).relu()
+        blame = 1 + (costs.blame + costs.strike * (1 - gap / GRAZE).clamp(0, 1)) * closing
         lean, doubt = lean * (costs.side / walking), costs.doubt + costs.drift * time * pace.clamp(max=1)
         risk = (1 - (gap + min(time / 2, 1) * (-pvx / walking).relu() * lean.clamp(max=0)) / doubt).relu()
         in_the_way = (1 - (gap + lean) / costs.berth).relu().square() * (costs.intrusion * (pace / 0.3).clamp(max=1))

@@ -24,6 +24,8 @@ EFFORT, FROM, OFF, ASKEW, BEST, QX, QY, PACKED_GAP, PACKED = range(16 * LANES, 2
 STATE = PACKED + 4 * LANES
 SOON, SHORT_STEP = 8, 0.065
 """Steps that each get a look at the obstacles, and the metres of travel under which later ones go in pairs."""
+GRAZE = 0.06
+"""Metres from a person's predicted place over which `Costs.strike` comes in."""
 CHECK_EVERY = 4
 """Steps between looks at the progress along the course."""
 
@@ -53,6 +55,8 @@ class Costs(NamedTuple):
     """Seconds that a second in touch with a person costs."""
     blame: float = 8.0
     """How many times dearer a touch is for each m/s at which the footprint itself closes on the person."""
+    strike: float = 40.0
+    """The same, added where the two would truly meet, so that a touch that cannot be avoided is not its doing."""
     doubt: float = 0.22
     """Metres by which a person may be off their predicted place now."""
     drift: float = 0.15
@@ -228,6 +232,7 @@ def _pass_people(w: Singles, model: Model, costs: Costs, body: Footprint, people
         costs.touch * model.dt / (1 + time / (costs.trust * sidestep_time(model.speed, model.turn_rate))) ** 2
     )
     hurry, stroll, blame = single(costs.hurry * model.dt), single(costs.stroll), single(costs.blame)
+    strike, grazing = single(costs.strike), single(1 / GRAZE)
     for i in range(len(people)):
         vx, vy, size = people[i, 2], people[i, 3], single(people[i, 4])
         px, py, pace = single(people[i, 0] + vx * time), single(people[i, 1] + vy * time), sqrt(vx * vx + vy * vy)
@@ -254,7 +259,8 @@ def _pass_people(w: Singles, model: Model, costs: Costs, body: Footprint, people
             speed = w[VX + k] * w[VX + k] + w[VY + k] * w[VY + k] + radius * radius * w[OMEGA + k] * w[OMEGA + k]
             excess = max(sqrt(speed) - stroll - max(gap, ZERO), ZERO) if gap < ONE else ZERO
             manners = intrusion * in_the_way * in_the_way + hurry * excess * excess
-            w[COST + k] += touch * risk * risk * (ONE + blame * max(closing, ZERO)) + manners
+            fault = (blame + strike * min(max(ONE - gap * grazing, ZERO), ONE)) * max(closing, ZERO)
+            w[COST + k] += touch * risk * risk * (ONE + fault) + manners
 
 
 @inner_kernel
