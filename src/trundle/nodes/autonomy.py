@@ -243,8 +243,8 @@ class Autonomy(Node):
 
 
 def _docking_margin(outcome: Outcome) -> float:
-    asked = (one.margin for _, one in outcome.written if isinstance(one, Docking))
-    return min((margin for margin in asked if margin is not None), default=inf)
+    asked = [one.margin for _, one in outcome.written if isinstance(one, Docking) and one.margin is not None]
+    return min(asked) if asked else inf
 
 
 def _hindrance(outcome: Outcome, stale: str) -> str:

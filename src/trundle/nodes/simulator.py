@@ -46,12 +46,12 @@ class SimulatorNode(Node):
             if now - command.stamp >= _LIFETIME:
                 if _is_active(self._commands.pop(topic)):
                     outbox = [("event", _MADE_SAFE)]
-            elif isinstance(command, Switch):
-                levels[topic.removeprefix("cmd/")] = float(command.on)
-            elif isinstance(command, Level):
-                levels[topic.removeprefix("cmd/")] = float(command.value)
-            elif isinstance(command, WheelSpeeds):
+            elif type(command) is WheelSpeeds:  # an `isinstance` that fails is slow
                 speeds[:] = command.speeds
+            elif type(command) is Switch:
+                levels[topic.removeprefix("cmd/")] = float(command.on)
+            elif type(command) is Level:
+                levels[topic.removeprefix("cmd/")] = float(command.value)
         outbox += self._simulation.advance(now / SECOND, speeds, levels)
         if self._last_out:
             outbox.sort(key=lambda frame: frame[0] in self._last_out)

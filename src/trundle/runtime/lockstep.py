@@ -1,6 +1,7 @@
 """The lockstep host: every node in one process, on virtual time, as fast as it can."""
 
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from pathlib import Path
 from typing import cast
 
@@ -24,6 +25,7 @@ COASTING = 0.75
 START_UP = 1.5
 """Seconds that a restarted process is taken to need before its first step."""
 NEVER = 2**62
+_DUE = attrgetter("due")
 
 
 class _Slot:
@@ -84,7 +86,7 @@ class Lockstep:
 
     def advance(self) -> None:
         """Step the nodes that are due next."""
-        self.now = now = min(slot.due for slot in self._slots)
+        self.now = now = min(map(_DUE, self._slots))
         while self._faults and self._faults[-1].start <= now / SECOND:
             self.log.note("supervisor", "fault", f"injected {self._faults.pop()}", now)
         if self._script:
@@ -129,7 +131,8 @@ class Lockstep:
 
     def _publish(self, frames: Iterable[tuple[str, bytes]], recorded: bool) -> None:
         for topic, payload in frames:
-            self.send(topic, payload)
+            if topic in self._readers:
+                self.send(topic, payload)
             if not recorded and topic not in self._consumed:
                 self.log.observe(topic, payload, self.now)
 

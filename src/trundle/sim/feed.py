@@ -1,7 +1,7 @@
 """The one wrapper round every sensor: its rate, its delay, its drop-outs, and injected faults."""
 
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from math import cos, inf, nan, pi, sin
 from typing import Any
 
@@ -30,7 +30,7 @@ class Feed:
         self._on_the_way: deque[tuple[float, Message]] = deque()
         self._delivered: Message | None = None
 
-    def deliver(self, before: State, state: State) -> Iterator[Message]:
+    def deliver(self, before: State, state: State) -> list[Message]:
         """The readings that arrive between two states."""
         spec = self._model.spec
         if state.time - before.time > LATE_STEP and (spec.message.bulky or spec.message is Scan):
@@ -43,13 +43,14 @@ class Feed:
             if not (spec.dropout and self._model.random.random() < spec.dropout):
                 self._on_the_way.append((time + spec.delay, reading))
         active = {fault.kind for fault in self._faults if fault.active(state.time)} if self._faults else ()
-        due = state.time + 1e-9 - (BACKLOG if "delay" in active else 0.0)
+        due, arrived = state.time + 1e-9 - (BACKLOG if "delay" in active else 0.0), []
         while self._on_the_way and self._on_the_way[0][0] <= due:
             _, reading = self._on_the_way.popleft()
             if "freeze" not in active:
                 self._delivered = _blinded(reading, active) if active else reading
             if self._delivered is not None and "silence" not in active:
-                yield _spoil(self._delivered) if "nan" in active else self._delivered
+                arrived.append(_spoil(self._delivered) if "nan" in active else self._delivered)
+        return arrived
 
 
 def _blinded(reading: Message, faults: Collection[str]) -> Message:

@@ -8,8 +8,7 @@ import numpy as np
 from trundle.body.body import Shape
 from trundle.control.segments import signed_gap
 from trundle.geometry.polygons import edges
-from trundle.geometry.poses import Floats, Pose2D, advance, compose
-from trundle.jit import kernel
+from trundle.geometry.poses import Floats, Pose2D, advance, clamp, compose
 from trundle.messages.base import SECOND
 from trundle.sim.motion import Simulator, State
 
@@ -22,8 +21,8 @@ class Kinematic(Simulator):
 
     def install(self, start: Pose2D) -> None:
         self._physics, random, wheels = self.setup.physics, self.random, self.body.plan.wheels
-        self._top_speeds = np.array([wheel.max_speed for wheel in wheels])
-        self._dead_bands = np.array([self._physics.dead_band / wheel.radius for wheel in wheels])
+        self._top_speeds = [float(wheel.max_speed) for wheel in wheels]
+        self._dead_bands = [self._physics.dead_band / wheel.radius for wheel in wheels]
         self._radii = [wheel.radius for wheel in wheels]
         gains = random.normal(1.0, self._physics.wheel_gain, len(wheels)) * self._physics.wheel_size
         self._sideways_grip = float(random.normal(*self._physics.sideways_grip))
@@ -35,7 +34,8 @@ class Kinematic(Simulator):
         self._sliding = 0.0
         self._earlier = self.setup.left.elapsed / SECOND if self.setup.left else 0.0
         self._rim = edges(brink) if (brink := self.setup.world.brink()) else None
-        self._speeds, self._rates = np.zeros(len(wheels)), np.zeros(len(self.body.joints))
+        self._speeds, self._rates = [0.0] * len(wheels), [0.0] * len(self.body.joints)
+        self._ranges = [joint.range for joint in self.body.plan.joints.values()]
         self._touching = False
         self._gap = super().clearance(start, self.first_shape)
 
@@ -46,22 +46,19 @@ class Kinematic(Simulator):
     def advance(self, state: State, time: float, wheel_speeds: Floats, joint_rates: Sequence[float]) -> State:
         dt = time - state.time
         lag = max(self._physics.motor_lag, 1e-9)
-        if load := self._physics.motor_load:
-            wheel_speeds = wheel_speeds * (1 - load)
         if any(self.body.shaping):
             joint_rates = self._linkage_rates(state, joint_rates, lag, dt)
-        turning = _spin_up(self._speeds, wheel_speeds, self._top_speeds, self._dead_bands, lag, dt)
-        rolling = self._rolling(turning.tolist(), dt)
+        turning = self._spin_up(self._speeds, wheel_speeds.tolist(), self._top_speeds, self._dead_bands, lag, dt)
+        rolling = self._rolling(turning, dt)
         if self.setup.world.slippery:
             rolling = [speed * grip for speed, grip in zip(rolling, self._grips(state), strict=True)]
         vx, vy, omega, *rates = self.body.motion(state.shape, rolling, joint_rates).tolist()
         vy, omega = vy * self._sideways_grip, omega * self._turning_grip
         vx, vy, omega = (0.0, 0.0, 0.0) if self.fallen else self._over_ground(time, vx, vy, omega, dt)
         pose = advance(state.pose, vx * dt, vy * dt, omega * dt)
-        shape = tuple(
-            min(max(position + rate * dt, joint.range[0]), joint.range[1])
-            for position, rate, joint in zip(state.shape, rates, self.body.plan.joints.values(), strict=True)
-        )
+        if shape := state.shape:
+            joints = zip(shape, rates, self._ranges, strict=True)
+            shape = tuple([min(max(position + rate * dt, low), high) for position, rate, (low, high) in joints])
         self._gap = super().clearance(pose, shape)
         if self._gap <= self._physics.contact:
             self.collisions += not self._touching
@@ -74,17 +71,33 @@ class Kinematic(Simulator):
             self._touching = False
         if self._rim is not None and not self.fallen and signed_gap(*pose[:2], self._rim) > -self._physics.tipping:
             self.fallen, self.collisions = True, self.collisions + 1
-        return State(time, pose, shape, state.wheel_angles + turning * dt, (vx, vy, omega))
+        angles = state.wheel_angles.tolist()
+        for wheel, speed in enumerate(turning):
+            angles[wheel] += speed * dt
+        return State(time, pose, shape, np.array(angles), (vx, vy, omega))
+
+    def _spin_up(
+        self, speeds: list[float], wanted: Sequence[float], tops: list[float], bands: list[float], lag: float, dt: float
+    ) -> list[float]:
+        """Move `speeds` on through a first-order lag, and return their means over the step. `bands` are dead."""
+        means, kept, unloaded = [], exp(-dt / lag), 1 - self._physics.motor_load
+        for i, speed in enumerate(speeds):
+            asked = wanted[i] * unloaded
+            target = clamp(asked, tops[i]) if abs(asked) >= bands[i] else 0.0
+            means.append(target + (speed - target) * lag / dt * (1 - kept))
+            speeds[i] = target + (speed - target) * kept
+        return means
 
     def _rolling(self, turning: list[float], dt: float) -> list[float]:
         """The wheels' speeds over the ground. Plain numbers beat arrays at this size."""
-        noise, slip, draw = self._physics.wheel_noise, self._physics.wheel_slip, self.random.standard_normal
-        wheels = zip(turning, self._gains, draw(len(turning)).tolist(), strict=True)
-        rolling = [speed * gain * (1.0 + noise * luck) for speed, gain, luck in wheels]
-        if not slip:
-            return rolling
-        wheels = zip(rolling, self._radii, draw(len(turning)).tolist(), strict=True)
-        return [speed + sqrt(slip * abs(speed) / (radius * dt)) * luck for speed, radius, luck in wheels]
+        noise, slip, rolling = self._physics.wheel_noise, self._physics.wheel_slip, []
+        lucks = self.random.standard_normal(len(turning) * (2 if slip else 1)).tolist()
+        for i, speed in enumerate(turning):
+            speed = speed * self._gains[i] * (1.0 + noise * lucks[i])
+            if slip:
+                speed += sqrt(slip * abs(speed) / (self._radii[i] * dt)) * lucks[len(turning) + i]
+            rolling.append(speed)
+        return rolling
 
     def _grips(self, state: State) -> Iterator[float]:
         """The share of its travel that each wheel makes on the floor under it."""
@@ -96,9 +109,8 @@ class Kinematic(Simulator):
     def _linkage_rates(self, state: State, wanted: Sequence[float], lag: float, dt: float) -> list[float]:
         """The joints' rates, where the drives that move the footprint lag and saturate as the wheels' do."""
         joints = zip(self.body.plan.joints.values(), state.shape, strict=True)
-        tops = np.array([joint.top_rate(position) for joint, position in joints])
-        loaded = np.multiply(wanted, 1 - self._physics.motor_load)
-        lagged = _spin_up(self._rates, loaded, tops, np.zeros(len(tops)), lag, dt).tolist()
+        tops = [float(joint.top_rate(position)) for joint, position in joints]
+        lagged = self._spin_up(self._rates, wanted, tops, [0.0] * len(tops), lag, dt)
         return [slow if shapes else rate for slow, rate, shapes in zip(lagged, wanted, self.body.shaping, strict=True)]
 
     def _over_ground(self, time: float, vx: float, vy: float, omega: float, dt: float) -> tuple[float, float, float]:
@@ -116,14 +128,3 @@ class Kinematic(Simulator):
             vx += self._turn_shift[0] * abs(omega) + scatter * self._tracks.standard_normal()
             vy += self._turn_shift[1] * abs(omega) + scatter * self._tracks.standard_normal()
         return vx, vy, omega
-
-
-@kernel
-def _spin_up(speeds: Floats, wanted: Floats, top_speeds: Floats, dead_bands: Floats, lag: float, dt: float) -> Floats:
-    """Move `speeds` on through a first-order lag, and return their means over the step."""
-    means, kept = np.empty(len(speeds)), exp(-dt / lag)
-    for i in range(len(speeds)):
-        target = min(max(wanted[i], -top_speeds[i]), top_speeds[i]) if abs(wanted[i]) >= dead_bands[i] else 0.0
-        means[i] = target + (speeds[i] - target) * lag / dt * (1 - kept)
-        speeds[i] = target + (speeds[i] - target) * kept
-    return means

@@ -31,8 +31,10 @@ class State(NamedTuple):
         if time >= self.time - 1e-9:
             return self
         share = (time - before.time) / (self.time - before.time)
-        pose = advance(before.pose, *(share * part for part in relative(before.pose, self.pose)))
-        shape = tuple(old + share * (new - old) for old, new in zip(before.shape, self.shape, strict=True))
+        x, y, turn = relative(before.pose, self.pose)
+        pose = advance(before.pose, share * x, share * y, share * turn)
+        if (shape := self.shape) != before.shape:
+            shape = tuple([old + share * (new - old) for old, new in zip(before.shape, shape, strict=True)])
         angles = before.wheel_angles + share * (self.wheel_angles - before.wheel_angles)
         return State(time, pose, shape, angles, self.velocity, self.acceleration, self.tools)
 

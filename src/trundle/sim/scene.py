@@ -59,7 +59,7 @@ class Scene:
     def set_time(self, time: float) -> None:
         """Put the obstacles that come, go or move where they are at `time`."""
         self.time = time
-        shifts = [one.shift(time) for one in self._changing]
+        shifts = [one.shift(time) for one in self._changing] if self._changing else []
         if shifts != self._shifts or self.follower:
             self._shifts = shifts
             sides = [one.sides + shift * 2 for one, shift in zip(self._changing, shifts, strict=True) if shift]

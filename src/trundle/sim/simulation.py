@@ -95,18 +95,19 @@ class Simulation:
             simulator.clearance(state.pose, state.shape),
             self._distance,
             simulator.collisions,
-            dict(zip(self._robot.body.joints, state.shape, strict=True)),
-            dict.fromkeys(self._robot.channels, 0.0) | state.tools,
+            dict(zip(self._robot.body.joints, state.shape, strict=True)) if state.shape else {},
+            dict(state.tools) or dict.fromkeys(self._robot.channels, 0.0),
             stamp=max(nanoseconds(time), 1),
         )
         readings = [(topic, one) for topic, feed in self._feeds.items() for one in feed.deliver(before, state)]
         return [*readings, ("truth", truth), *events]
 
     def _move(self, time: float, wheel_speeds: Floats, levels: Mapping[str, float]) -> None:
-        rates = [levels.get(name, 0.0) if joint.motor else 0.0 for name, joint in self._robot.body.joints.items()]
+        joints, tools = self._robot.body.joints, self._robot.channels
+        rates = [levels.get(name, 0.0) if joint.motor else 0.0 for name, joint in joints.items()] if joints else []
         self.scene.set_time(time)
         moved = self._simulator.advance(self.state, time, wheel_speeds, rates)
         (vx, vy, omega), (old_vx, old_vy, _), dt = moved.velocity, self.state.velocity, time - self.state.time
         acceleration = ((vx - old_vx) / dt - omega * vy, (vy - old_vy) / dt + omega * vx)
-        self.state = State(*moved[:5], acceleration, {name: levels.get(name, 0.0) for name in self._robot.channels})
+        self.state = State(*moved[:5], acceleration, {name: levels.get(name, 0.0) for name in tools})
         self._distance += hypot(vx, vy) * dt

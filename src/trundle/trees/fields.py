@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from inspect import get_annotations
 from numbers import Real
+from operator import is_
 from sys import modules
 from typing import TYPE_CHECKING, Any, Generic, Literal, Self, TypeVar, get_args, get_origin, overload
 
@@ -125,12 +126,17 @@ class Port(Field, Generic[T]):
         stored, last = values[name], behaviour._accepted.get(self.name)
         if last and last[0] is stored:
             return last[1]
+        # A list may have been changed in place, by its writer or by a reader.
+        if last and type(stored) is type(last[0]) is list and _has_same_items(stored, last[0]):
+            return last[1].copy()
         try:
             value = self.accept_stored(stored)
         except ValueError as error:
             raise ValueError(f"the port '{self.name}' reads {key}: {error}") from None
         if _is_immutable(stored) and _is_immutable(value):
             behaviour._accepted[self.name] = (stored, value)
+        elif type(stored) is type(value) is list and value is not stored and _is_immutable((*stored, *value)):
+            behaviour._accepted[self.name] = (stored.copy(), value.copy())
         return value
 
     if TYPE_CHECKING:
@@ -140,6 +146,10 @@ class Port(Field, Generic[T]):
 
 def _mentions(kind: Any, part: Any) -> bool:
     return kind is part or any(_mentions(one, part) for one in get_args(kind))
+
+
+def _has_same_items(one: list[Any], other: list[Any]) -> bool:
+    return len(one) == len(other) and all(map(is_, one, other))
 
 
 def _is_immutable(value: Any) -> bool:

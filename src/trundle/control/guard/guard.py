@@ -231,6 +231,8 @@ class Guard:
         return allowed
 
     def _limit_joints(self, requests: Mapping[str, Any], shape: Shape) -> list[float]:
+        if requests.keys().isdisjoint(self._body.joints):
+            return [0.0] * len(shape)
         rates = []
         joints = zip(shape, self._body.plan.joints.items(), self._body.shaping, strict=True)
         for position, (name, joint), shapes in joints:

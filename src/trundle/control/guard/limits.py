@@ -18,7 +18,7 @@ def within_speed(velocity: Velocity, speed: float, turn_rate: float) -> Velocity
 
 def within_acceleration(before: Velocity, wanted: Velocity, limits: Limits, dt: float) -> Velocity:
     """The step from `before` towards `wanted`: each rate drops at once, and builds up at the limit."""
-    vx, vy, omega = map(_kept, before, wanted)
+    vx, vy, omega = _kept(before[0], wanted[0]), _kept(before[1], wanted[1]), _kept(before[2], wanted[2])
     gain_x, gain_y = wanted[0] - vx, wanted[1] - vy
     if (gain := hypot(gain_x, gain_y)) > limits.acceleration * dt:
         share = limits.acceleration * dt / gain

@@ -23,7 +23,7 @@ class Localisation(Score):
         self._count, self._squares, self._yaw_squares, self._worst = 0, 0.0, 0.0, 0.0
 
     def observe(self, topic: str, message: Pose) -> None:
-        if isinstance(message, Truth):
+        if topic == "truth" and isinstance(message, Truth):
             self._truths.append(message)
         elif self._truths and not (isinstance(message, Estimate) and message.lost):
             x, y, yaw = self._truths.at(message.stamp)

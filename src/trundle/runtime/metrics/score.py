@@ -53,4 +53,7 @@ class Truths(deque[Truth]):
         super().__init__(maxlen=50)
 
     def at(self, stamp: int) -> Pose2D:
-        return next((one for one in reversed(self) if one.stamp <= stamp), self[0]).at(stamp)
+        for one in reversed(self):
+            if one.stamp <= stamp:
+                return one.at(stamp)
+        return self[0].at(stamp)

@@ -19,10 +19,10 @@ class Downward(Model[CliffSensor]):
         if self._rim is None:
             return Cliff((False,) * len(self._mounts), self._mounts, stamp=stamp)
         x, y, yaw = state.pose
-        c, s = cos(yaw), sin(yaw)
+        c, s, lucks = cos(yaw), sin(yaw), self.random.standard_normal(len(self._mounts)).tolist()
         drops = [
             signed_gap(x + c * ahead - s * left, y + s * ahead + c * left, self._rim)
-            > offset + self.spec.noise * self.random.standard_normal()
-            for (ahead, left), offset in zip(self._mounts, self._offsets, strict=True)
+            > offset + self.spec.noise * luck
+            for (ahead, left), offset, luck in zip(self._mounts, self._offsets, lucks, strict=True)
         ]
         return Cliff(tuple(drops), self._mounts, stamp=stamp)

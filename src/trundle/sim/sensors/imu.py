@@ -36,5 +36,5 @@ class Inertial(Model[ImuSensor]):
             share = exp(-0.5 * (dist(state.pose[:2], magnet.centre) / magnet.spread) ** 2)
             x, y, z = x + share * magnet.field[0], y + share * magnet.field[1], z + share * magnet.field[2]
         c, s = cos(state.pose[2]), sin(state.pose[2])
-        mx, my, mz = self._extras.normal(0.0, self.spec.mag_noise, 3).tolist()
-        return c * x + s * y + self._iron[0] + mx, c * y - s * x + self._iron[1] + my, z + self._iron[2] + mz
+        (mx, my, mz), (ix, iy, iz), blur = self._extras.standard_normal(3).tolist(), self._iron, self.spec.mag_noise
+        return c * x + s * y + ix + blur * mx, c * y - s * x + iy + blur * my, z + iz + blur * mz

@@ -26,19 +26,21 @@ class SonarArray(Model[SonarSensor]):
         # One more ray each side tells a corner from a face that merely leaves the cone.
         angles = np.arange(-(RAYS // 2) - 1, RAYS // 2 + 2) * spec.half_angle / (RAYS // 2)
         self._angles = np.column_stack([angles, angles + TWIN]).ravel()
+        self._furthest = np.full(len(self._angles), spec.range[1])
+        self._true_mounts = [spec.true_mount(mount) for mount in spec.mounts]
 
     def measure(self, state: State, stamp: int) -> Message:
         spec = self.spec
         cones = self._turns[self._fired % len(self._turns)]
         self._fired += 1
-        mounts = tuple(spec.mounts[cone] for cone in cones)
-        ranges = tuple(self._listen(compose(state.pose, spec.true_mount(mount))) for mount in mounts)
+        mounts = tuple([spec.mounts[cone] for cone in cones])
+        ranges = tuple([self._listen(compose(state.pose, self._true_mounts[cone])) for cone in cones])
         return Sonar(cones, mounts, ranges, spec.half_angle, spec.range[0], stamp=stamp)
 
     def _listen(self, pose: Pose2D) -> float:
         spec = self.spec
         near, far = spec.range
-        rays, ranges = _fan(self._angles, pose), np.full(len(self._angles), far)
+        rays, ranges = _fan(self._angles, pose), self._furthest.copy()
         self.scene.cast(rays, ranges)
         echo = _first_echo(rays, ranges, far, spec.incidence, spec.corner_range)
         noise, luck = self.random.standard_normal(), self.random.random()
