@@ -7,6 +7,7 @@ from socket import AF_UNIX, SO_SNDBUF, SOCK_STREAM, SOL_SOCKET, fromfd
 from typing import cast
 
 import zmq
+import zmq.backend
 
 from trundle.messages.codec import LARGE, MAX_PAYLOAD, framed
 from trundle.messages.running import Frames
@@ -15,6 +16,10 @@ SEND_BUFFER = 2**21
 QUEUE_DEPTH = 10_000
 MAX_DRAIN = 2 * QUEUE_DEPTH
 """The most frames taken at once, so that a flood cannot keep a node from its step."""
+COPY_AFTER = 16
+"""Small frames in a row after which the next is copied out of ZeroMQ. That is quicker, unless it proves large."""
+_send = zmq.backend.Socket.send
+"""pyzmq's own method spends three times as long on options that are not used here."""
 
 
 def _open(kind: int) -> zmq.Socket[bytes]:
@@ -47,7 +52,7 @@ class Publisher:
         return True
 
     def send(self, topic: str, payload: bytes) -> None:
-        self._socket.send(framed(topic, payload), 0, copy=len(payload) < LARGE)
+        _send(self._socket, framed(topic, payload), 0, len(payload) < LARGE)
 
     def close(self) -> None:
         self._socket.close()
@@ -58,7 +63,9 @@ class Subscriber:
 
     def __init__(self, name: str, endpoints: Iterable[str], topics: Iterable[str] | None) -> None:
         self._socket = _open(zmq.SUB)
-        self.dropped = self._patience = 0
+        self._readable = [(self._socket, int(zmq.POLLIN))]
+        self.dropped = self._patience = self._small_in_a_row = 0
+        self._timeout = 0.0
         self._socket.setsockopt(zmq.RCVTIMEO, 0)
         # Subscriptions arrive in sorted order, so a publisher that has the greeting has all the others.
         for prefix in [b""] if topics is None else [*(topic.encode() + b"\0" for topic in topics)]:
@@ -75,26 +82,37 @@ class Subscriber:
     def receive(self, timeout: float = 0.0) -> Frames:
         """All that has arrived, after waiting up to `timeout` seconds for the first."""
         frames: Frames = []
-        if (patience := max(int(timeout * 1000), 1) if timeout > 0 else 0) != self._patience:
-            self._socket.setsockopt(zmq.RCVTIMEO, patience)
-            self._patience = patience
-        for _ in range(MAX_DRAIN):
+        if timeout != self._timeout:
+            self._wait_up_to(timeout)
+        taken = 0
+        while (taken := taken + 1) <= MAX_DRAIN:
             try:
-                frame = self._socket.recv(copy=False)
+                frame = self._socket.recv(0, self._small_in_a_row >= COPY_AFTER)
             except zmq.Again:
                 break
-            topic, separator, payload = _partition(frame)
+            if len(frame) < LARGE:
+                self._small_in_a_row += 1
+                topic, separator, payload = (frame if type(frame) is bytes else bytes(frame)).partition(b"\0")
+            else:
+                self._small_in_a_row = 0
+                topic, separator, payload = _partition_in_place(frame)
             # ZeroMQ's own size limit would silence the socket for good.
             if separator and len(topic) < 256 and len(payload) <= MAX_PAYLOAD:
-                frames.append((topic.decode(errors="replace"), payload))
+                frames.append((topic.decode("utf-8", "replace"), payload))
             else:
                 self.dropped += 1
-            if not self._socket.getsockopt(zmq.EVENTS):
+            if not zmq.zmq_poll(self._readable, 0):  # quicker than the option EVENTS, or than `Again`
                 break
         return frames
 
     def close(self) -> None:
         self._socket.close(linger=0)
+
+    def _wait_up_to(self, timeout: float) -> None:
+        self._timeout = timeout
+        if (patience := max(int(timeout * 1000), 1) if timeout > 0 else 0) != self._patience:
+            self._socket.setsockopt(zmq.RCVTIMEO, patience)
+            self._patience = patience
 
 
 def _widen(frame: zmq.Frame) -> None:
@@ -103,11 +121,10 @@ def _widen(frame: zmq.Frame) -> None:
         link.setsockopt(SOL_SOCKET, SO_SNDBUF, SEND_BUFFER)
 
 
-def _partition(frame: zmq.Frame) -> tuple[bytes, bytes, bytes]:
-    if len(frame) < LARGE:
-        return frame.bytes.partition(b"\0")
-    topic, separator, _ = bytes(frame.buffer[:256]).partition(b"\0")
-    return topic, separator, cast(bytes, frame.buffer[len(topic) + 1 :])
+def _partition_in_place(frame: zmq.Frame | bytes) -> tuple[bytes, bytes, bytes]:
+    view = memoryview(frame) if isinstance(frame, bytes) else frame.buffer
+    topic, separator, _ = bytes(view[:256]).partition(b"\0")
+    return topic, separator, cast(bytes, view[len(topic) + 1 :])
 
 
 def _greeting(name: str) -> bytes:

@@ -1,11 +1,11 @@
 """Messages to and from msgpack. An array travels as a map of `dtype`, `shape` and `data`.
 
 A large payload may be a `memoryview` of the frame that holds it. It reads like bytes, and saves a copy.
-One that is writable, as a subscriber's is, has a single owner, so its arrays are decoded where they lie.
+One that is writable, as a subscriber's mostly is, has a single owner, so its arrays are decoded where they lie.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any, TypeVar, cast
 
 import msgspec
@@ -37,18 +37,31 @@ class _ArrayInPlace(msgspec.Struct):
 def _to_plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         data = np.ascontiguousarray(value).data if value.nbytes >= LARGE else value.tobytes()
-        return {"dtype": value.dtype.str, "shape": value.shape, "data": data}
+        return {"dtype": _spelling(value.dtype), "shape": value.shape, "data": data}
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a message cannot hold a {type(value).__name__}")
 
 
-def _to_array(value: Any) -> Any:
-    dtype = np.dtype(value["dtype"])
-    if dtype.kind not in "biuf":
+@lru_cache(maxsize=64)
+def _spelling(dtype: np.dtype[Any]) -> str:
+    return dtype.str
+
+
+@lru_cache(maxsize=64)
+def _dtype(spelling: str) -> np.dtype[Any]:
+    if (dtype := np.dtype(spelling)).kind not in "biuf":
         raise ValueError(f"an array cannot hold {dtype}")
-    array = np.frombuffer(value["data"], dtype).reshape(value["shape"])
-    # It must be aligned and writable, so that a kernel sees one array type and is compiled once.
+    return dtype
+
+
+def _to_array(value: Any) -> Any:
+    """It is aligned and writable, so that a kernel sees one array type and is compiled once."""
+    dtype, data, shape = _dtype(value["dtype"]), value["data"], value["shape"]
+    if type(data) is bytes and dtype.isnative:
+        array = np.frombuffer(bytearray(data), dtype)
+        return array if shape == [len(array)] else array.reshape(shape)
+    array = np.frombuffer(data, dtype).reshape(shape)
     return array.astype(dtype.type, copy=not array.flags.behaved)
 
 
@@ -70,11 +83,11 @@ def by_value(base: type, choose: Callable[[Any], type]) -> type:
 
 
 def _from_plain(kind: Any, value: Any) -> Any:
+    if _is_array(kind):
+        return _to_array(value)
     if isinstance(kind, _ByValue):
         return msgspec.convert(value, kind.choose(value))
-    if not _is_array(kind):
-        raise NotImplementedError(f"a message cannot hold a {kind}")
-    return _to_array(value)
+    raise NotImplementedError(f"a message cannot hold a {kind}")
 
 
 _encoder = msgspec.msgpack.Encoder(enc_hook=_to_plain)
@@ -150,6 +163,7 @@ def json_schema(kind: type[Message]) -> bytes:
     return msgspec.json.encode(msgspec.json.schema(kind, schema_hook=lambda _: array))
 
 
+@lru_cache(maxsize=1024)
 def _prefix(topic: str) -> bytes:
     return topic.encode() + b"\0"
 
@@ -157,6 +171,8 @@ def _prefix(topic: str) -> bytes:
 def framed(topic: str, payload: bytes) -> bytes | bytearray:
     """The topic, a NUL byte and the payload. A bulky message was packed into such a frame already."""
     prefix = _prefix(topic)
+    if type(payload) is bytes:
+        return prefix + payload
     frame = payload.obj if isinstance(payload, memoryview) else None
     if isinstance(frame, bytearray) and len(frame) == len(prefix) + len(payload) and frame.startswith(prefix):
         return frame
