@@ -13,7 +13,7 @@ from trundle.planners.known_map import KnownMap
 from trundle.robots.htetro.chain import Chain, subdivided
 from trundle.robots.htetro.messages import ShapeRequest
 from trundle.robots.htetro.planning.clusters import Survey
-from trundle.robots.htetro.planning.collision import FOLDED, Workspace
+from trundle.robots.htetro.planning.collision import FOLDED, Workspace, chain_touches, lay_out
 from trundle.robots.htetro.planning.manoeuvres import connect
 from trundle.robots.htetro.planning.metric_map import metric_map
 from trundle.robots.htetro.planning.optimisers import COLLISION, cost, optimise, problem_at
@@ -152,3 +152,14 @@ def test_near_and_awkward_goals_are_reached(goal):
     assert planned.stances, planned.refusal
     assert planned.stances[-1][:2] == pytest.approx(goal, abs=0.04)
     assert true_gap("passages", planned.stances * (1 + (len(planned.stances) == 1))) > 0.01
+
+
+def test_the_quick_test_for_a_touch_agrees_with_the_gap():
+    room, random = room_in("islands"), np.random.default_rng(0)
+    stances = random.uniform([-1, -0.5, -np.pi, 0, 0, 0], [2, 1.5, np.pi, 2, 2, 2], (2000, 6))
+    postures, laid, touches = CHAIN.postures(stances), np.empty((4, 4)), []
+    for posture in postures:
+        lay_out(room.layout, posture, laid)
+        touches.append(chain_touches(room.field, room.layout, laid, 0, 0.03))
+    gaps = room.gaps(postures, 0.03)
+    assert 200 < sum(touches) < 1800 and touches == (gaps < 0.03).tolist()

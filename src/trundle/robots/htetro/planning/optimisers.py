@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trundle.kit import Floats, Singles, inner_kernel, kernel
-from trundle.robots.htetro.planning.collision import Workspace, chain_gap, lay_out
+from trundle.robots.htetro.planning.collision import Workspace, block_touches, chain_touches, lay_out, lay_out_behind
 from trundle.robots.htetro.planning.paths import travelled
 
 EVALUATIONS = 6000
@@ -30,7 +30,10 @@ restarts."""
 
 
 class Problem(NamedTuple):
-    """One path point's. `posture` and `blocks` are scratch space, and `wanted` holds the path's sideways offsets."""
+    """One path point's. `wanted` holds the path's sideways offsets.
+
+    `posture` and `blocks` are scratch space, but for the leading block.
+    """
 
     field: Singles
     layout: Floats
@@ -39,6 +42,8 @@ class Problem(NamedTuple):
     wanted: Floats
     margin: float
     opening: float
+    lead_touches: bool
+    """Whether the leading block collides, which no hinge can change."""
     lazy: bool = True
     """Whether the wolves leave out the collision test for a shape that could not lead. It changes no result."""
 
@@ -52,7 +57,9 @@ def problem_at(space: Workspace, path: Floats, point: int, margin: float = TOUCH
     chain = space.chain
     posture = np.array([*path[point], *np.zeros(len(chain.sides))])
     wanted = _wanted_offsets(path[: point + 1], np.linspace(chain.size, chain.length - chain.size, len(chain.sides)))
-    return Problem(space.field, space.layout, posture, np.empty((chain.count, 4)), wanted, margin, chain.opening)
+    lay_out(space.layout, posture, blocks := np.empty((chain.count, 4)))
+    lead_touches = block_touches(space.field, space.layout, blocks, 0, float(margin))
+    return Problem(space.field, space.layout, posture, blocks, wanted, margin, chain.opening, lead_touches)
 
 
 def optimise(method: str, problem: Problem, last: Floats, random: np.random.Generator, warm: bool = False) -> Floats:
@@ -102,12 +109,14 @@ def _cost_under(problem: Problem, hinges: Floats, to_beat: float) -> float:
     field, layout, posture, blocks, wanted, margin = problem[:6]
     for i in range(len(hinges)):
         posture[3 + i] = posture[2 + i] - layout[4 + i] * hinges[i]
-    lay_out(layout, posture, blocks)
+    lay_out_behind(layout, posture, blocks)
     total = 0.0
     for i in range(len(hinges)):
         left = (blocks[i + 1, 1] - posture[1]) * blocks[0, 2] - (blocks[i + 1, 0] - posture[0]) * blocks[0, 3]
         total += (100 * (left - wanted[i])) ** 2
-    return COLLISION if total < to_beat and chain_gap(field, layout, blocks, margin, margin) < margin else total
+    if total >= to_beat:
+        return total
+    return COLLISION if problem.lead_touches or chain_touches(field, layout, blocks, 1, margin) else total
 
 
 @kernel
@@ -118,8 +127,14 @@ def _normal(first: float, second: float) -> float:
 
 @kernel
 def _wolves(problem: Problem, draws: Floats) -> Floats:
+    leaders = np.zeros((3, draws.shape[1]))
+    _hunt(problem, draws, np.empty((WOLVES, draws.shape[1])), leaders, np.empty(3))
+    return np.asarray(leaders[0])
+
+
+@inner_kernel
+def _hunt(problem: Problem, draws: Floats, pack: Floats, leaders: Floats, costs: Floats) -> None:
     size, widest = draws.shape[1], problem.opening
-    pack, leaders, costs = np.empty((WOLVES, size)), np.zeros((3, size)), np.empty(3)
     costs[0] = costs[1] = costs[2] = inf
     for first in range(0, len(draws), WOLVES):
         a = 2 - 2 * first / len(draws)
@@ -138,7 +153,6 @@ def _wolves(problem: Problem, draws: Floats) -> Floats:
                 costs[place] = found if place == rank else costs[place - 1]
                 for i in range(size):
                     leaders[place, i] = pack[wolf, i] if place == rank else leaders[place - 1, i]
-    return np.asarray(leaders[0])
 
 
 @kernel

@@ -65,7 +65,7 @@ def _cost(field: Singles, layout: Floats, guide: Floats, rows: Floats, k: int, b
     hint = k
     for i in range(len(blocks)):
         error, hint = off_path(guide, hint, blocks[i, 0], blocks[i, 1])
-        total += (error if i else 0.0) + terms[1] * (AMPLE - block_gap(field, layout, blocks, i, AMPLE, 0.0)) ** 3
+        total += (error if i else 0.0) + terms[1] * (AMPLE - block_gap(field, layout, blocks, i, AMPLE)) ** 3
     return float(total)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from trundle.kit import Floats, Singles, kernel
 from trundle.robots.htetro.chain import Chain, rewound
-from trundle.robots.htetro.planning.collision import Workspace, chain_gap, lay_out
+from trundle.robots.htetro.planning.collision import Workspace, chain_touches, lay_out
 from trundle.robots.htetro.planning.paths import off_path, with_normals
 
 States = NDArray[np.int64]
@@ -210,7 +210,7 @@ def _first_free(
             for i in range(size):
                 between[i] = postures[count, i] + (earlier[parents[k], i] - postures[count, i]) * back / (BETWEEN + 1)
             lay_out(layout, between, blocks)
-            if chain_gap(field, layout, blocks, margin, margin) < margin:
+            if chain_touches(field, layout, blocks, 0, margin):
                 break
         else:
             kept[count], taken[kind] = k, True
