@@ -2,7 +2,9 @@
 
 import argparse
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
+from functools import partial
 from math import pi
 from pathlib import Path
 from statistics import fmean
@@ -11,6 +13,7 @@ import numpy as np
 import shapely
 from shapely import affinity
 
+from trundle.cli.common import cores
 from trundle.runtime.lockstep import Lockstep
 from trundle.runtime.planning import plan
 
@@ -94,15 +97,18 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--simulator")
+    parser.add_argument("--jobs", type=int, default=cores(), help="runs at once")
     parser.add_argument("--keep", type=Path, help="a folder for the worlds, to run one again with the flags printed")
     given = parser.parse_args()
     runs = {}
     # Ctrl-C sums up the runs so far.
-    with tempfile.TemporaryDirectory() as scratch, suppress(KeyboardInterrupt):
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(given.jobs) as pool, suppress(KeyboardInterrupt):
         folder = given.keep or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        for seed in range(given.first, given.first + given.count):
-            runs[seed] = attempt(seed, folder, given.simulator)
+        seeds = range(given.first, given.first + given.count)
+        runs.update(
+            zip(seeds, pool.map(partial(attempt, folder=folder, simulator=given.simulator), seeds), strict=True)
+        )
     if not runs:
         return False
     fell, collided = ([seed for seed, run in runs.items() if run[name]] for name in ("falls", "collided"))
