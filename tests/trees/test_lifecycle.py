@@ -121,6 +121,29 @@ def test_a_repeated_ending_is_noted_only_when_it_or_its_reason_changes():
     assert noted == [("SUCCESS", "a"), ("SUCCESS", "b"), ("FAILURE", "b"), ("SUCCESS", "b")]
 
 
+def test_a_reactive_sequence_that_fails_as_before_still_halts_what_has_run_since():
+    first, second = Saying(), Saying()
+    tree, second.answer = Tree(ReactiveSequence(first, second), Context()), R
+    for first.answer, status in [(F, Status.INVALID), (F, Status.INVALID), (S, R), (F, Status.INVALID)]:
+        tree.tick(0)
+        assert second.status is status
+
+
+def test_a_list_on_the_blackboard_is_read_as_it_stands_whoever_changes_it():
+    class Taking(Leaf):
+        points: Port[list[tuple[float, float]]] = port()
+
+        def update(self):
+            return self.succeed(str(self.points.pop()))
+
+    stored = [(1, 2)]
+    tree = Tree(leaf := Taking(points="{points}"), Context(blackboard={"points": stored}))
+    for change, last in [(None, (1.0, 2.0))] * 3 + [((3, 4), (3.0, 4.0)), (None, (3.0, 4.0))]:
+        stored[-1] = change or stored[-1]
+        tree.tick(0)
+        assert leaf.feedback_message == str(last)
+
+
 def test_a_request_made_with_a_repeated_ending_does_not_outlive_it():
     bench = Bench(leaf := Saying())
     for leaf.answer, leaf.speed in [(S, None), (S, 1.0), (R, None)]:

@@ -38,6 +38,25 @@ class _BoundContext:
 class Behaviour(Declared):
     """A finished behaviour keeps its status for display, and is otherwise the same as an idle one."""
 
+    # What each step touches. It also keeps a leaf's `__dict__` under the 30 names up to which CPython shares
+    # them between instances, without which it looks each method up afresh.
+    __slots__ = (
+        "_board_below",
+        "_branches",
+        "_context",
+        "_initialises",
+        "_inputs",
+        "_noted",
+        "_noted_reason",
+        "_progress",
+        "_requests",
+        "_terminates",
+        "_ticked",
+        "_usual_end",
+        "feedback_message",
+        "status",
+    )
+
     context = _BoundContext()
     """The run: the tick's length, the clock and the map. It is there from `setup` on."""
     roams: ClassVar[bool] = False
@@ -69,6 +88,8 @@ class Behaviour(Declared):
         self._usual_end: object = _NONE_YET
         """The status that it last ended with, if ending leaves it nothing to clean up."""
         self._ticked = -1
+        for reading in self._declared(Reads):  # a name that came later could not be shared
+            setattr(self, reading, None)
         self._forget_progress()
         self._ports_taken()
 
@@ -250,9 +271,13 @@ class Behaviour(Declared):
 
     def _note(self, status: Status, reason: str) -> None:
         self._noted, self._noted_reason = status, reason
-        plain = (status is SUCCESS or status is FAILURE) and not (self._branches or self._terminates or self._progress)
-        self._usual_end = status if plain else _NONE_YET
+        plain = (status is SUCCESS or status is FAILURE) and not (self._terminates or self._progress)
+        self._usual_end = status if plain and self._leaves_none_running(status) else _NONE_YET
         self._context.changes.append((self, "HALTED" if status is INVALID else status.name, str(reason)))
+
+    def _leaves_none_running(self, status: Status) -> bool:
+        """Whether no child can be running once `update` has returned this."""
+        return not self._branches
 
     def _visited(self) -> Iterator[py_trees.behaviour.Behaviour]:
         """Those that ran on this tick, children first, as py_trees' visitors expect."""

@@ -50,7 +50,13 @@ class _Reactive(Composite):
                 return RUNNING
             elif status is not SKIPPED:
                 return self._pass_on(status, branch)
-        return SKIPPED if last is None else self._pass_on(passes, last)
+        if last is None:
+            return SKIPPED
+        self.feedback_message = last.feedback_message
+        return passes
+
+    def _leaves_none_running(self, status: Status) -> bool:
+        return status is self._passes and type(self).update is _Reactive.update
 
 
 class Sequence(_InOrder, stock.Sequence):
