@@ -1,7 +1,7 @@
 """Publishing and subscribing. A frame is the topic, a NUL byte, and the message in msgpack."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from socket import AF_UNIX, SO_SNDBUF, SOCK_STREAM, SOL_SOCKET, fromfd
 from typing import cast
@@ -18,7 +18,7 @@ MAX_DRAIN = 2 * QUEUE_DEPTH
 """The most frames taken at once, so that a flood cannot keep a node from its step."""
 COPY_AFTER = 16
 """Small frames in a row after which the next is copied out of ZeroMQ. That is quicker, unless it proves large."""
-_send = zmq.backend.Socket.send
+_send: Callable[..., object] = zmq.backend.Socket.send
 """pyzmq's own method spends three times as long on options that are not used here."""
 
 
@@ -92,7 +92,7 @@ class Subscriber:
                 break
             if len(frame) < LARGE:
                 self._small_in_a_row += 1
-                topic, separator, payload = (frame if type(frame) is bytes else bytes(frame)).partition(b"\0")
+                topic, separator, payload = (frame if isinstance(frame, bytes) else frame.bytes).partition(b"\0")
             else:
                 self._small_in_a_row = 0
                 topic, separator, payload = _partition_in_place(frame)

@@ -21,8 +21,7 @@ class Downward(Model[CliffSensor]):
         x, y, yaw = state.pose
         c, s, lucks = cos(yaw), sin(yaw), self.random.standard_normal(len(self._mounts)).tolist()
         drops = [
-            signed_gap(x + c * ahead - s * left, y + s * ahead + c * left, self._rim)
-            > offset + self.spec.noise * luck
+            signed_gap(x + c * ahead - s * left, y + s * ahead + c * left, self._rim) > offset + self.spec.noise * luck
             for (ahead, left), offset, luck in zip(self._mounts, self._offsets, lucks, strict=True)
         ]
         return Cliff(tuple(drops), self._mounts, stamp=stamp)
