@@ -19,7 +19,6 @@ from trundle.kit import (
     kernel,
     nearest,
     relative,
-    transform,
 )
 from trundle.messages import Odometry, Pose, Sonar
 from trundle.robots.zumo.messages import Edges, Obstacles, Unseen
@@ -92,6 +91,7 @@ class SonarMap(Node):
         _mark(cells, self._box.copy(), ORIGIN, ORIGIN, 1.0, 0.1, 0.01, 0.0)
         _occupied(cells, np.zeros(4, np.int64))
         _unseen(cells, ORIGIN, 0.1, 0.1, 0.1, 0.1)
+        _abreast(self._points, ORIGIN, 0.1)
         Faces.compile()
 
     def freeze(self) -> dict[str, Any]:
@@ -138,7 +138,8 @@ class SonarMap(Node):
             if self._front:
                 blind = _unseen(self._cells, here, self._half_width + SIDE_ROOM, self._radius + CELL, *self._front)
                 left, right = (None if ahead == inf else ahead for ahead in blind)
-                outbox.append(("unseen", Unseen(left, right, self._beside(here), self._close(here))))
+                close = self._close(here)
+                outbox.append(("unseen", Unseen(left, right, self._beside(here, close), close)))
         if changed:
             self._points = np.vstack([_occupied(self._cells, self._box), self._faces.points[:, :2]])
             points = (self._points + self._corner).round(4).tolist()
@@ -157,7 +158,7 @@ class SonarMap(Node):
             changed |= self._faces.hear(pose, sensor, distance, sonar.half_angle)
         return changed
 
-    def _beside(self, here: Pose2D) -> float | None:
+    def _beside(self, here: Pose2D, close: Point | None) -> float | None:
         """See `Unseen.beside`. No face comes from ground that the base has driven over."""
         width = self._half_width
 
@@ -168,13 +169,10 @@ class SonarMap(Node):
         self._trail.add(place(0.0, 0.0))
         if abs(self._odom.omega) > 1.0:  # it is asked only while the base drives
             return None
-        ahead, left = transform(relative(here, ORIGIN), self._points).T
-        if place(2 * width, 0.0) in self._trail or (np.hypot(ahead, left) < self._radius + CELL / 2).any():
+        if place(2 * width, 0.0) in self._trail or (close and hypot(*close) < self._radius + CELL / 2):
             return None
         found = []
-        for side in (1, -1):
-            aside = side * left[(ABREAST[0] < ahead) & (ahead < ABREAST[1])]
-            gap = float(aside[aside > width].min(initial=inf))
+        for side, gap in zip((1, -1), _abreast(self._points, here, width), strict=True):
             x, y, _ = compose(here, (0.0, side * RANGE / 2, 0.0))
             # No sonar looks to the left, so there a face may begin unheard.
             if gap > RANGE and side > 0 and not _cell_at(self._cells, x, y):
@@ -275,6 +273,19 @@ def _mark(
                 changed = changed or cells[row, column] >= OCCUPIED
                 cells[row, column] = VISITED
     return changed
+
+
+@kernel
+def _abreast(points: Floats, base: Pose2D, half_width: float) -> tuple[float, float]:
+    """The metres aside to the nearest echo beside the body, on its left and on its right."""
+    c, s, on_left, on_right = cos(base[2]), sin(base[2]), inf, inf
+    for i in range(len(points)):
+        x, y = points[i, 0] - base[0], points[i, 1] - base[1]
+        if ABREAST[0] < c * x + s * y < ABREAST[1]:
+            left = c * y - s * x
+            on_left = min(on_left, left) if left > half_width else on_left
+            on_right = min(on_right, -left) if -left > half_width else on_right
+    return on_left, on_right
 
 
 @kernel

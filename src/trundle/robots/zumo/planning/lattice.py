@@ -27,14 +27,21 @@ Tuned in simulation to prefer long straight legs. `TIGHT_TURN` outweighs any det
 @kernel
 def distance_field(segments: Floats, rows: int, columns: int) -> Floats:
     """Each node's distance to the nearest segment. Node [r, c] lies at x = c * STEP, y = r * STEP."""
-    gaps = np.full((rows, columns), FAR)
+    squares = np.full((rows, columns), np.inf)
     for k in range(len(segments)):
         x1, y1, x2, y2 = segments[k, 0], segments[k, 1], segments[k, 2], segments[k, 3]
         for row in range(max(int((min(y1, y2) - FAR) / STEP), 0), min(int((max(y1, y2) + FAR) / STEP) + 1, rows)):
             first, end = max(int((min(x1, x2) - FAR) / STEP), 0), min(int((max(x1, x2) + FAR) / STEP) + 1, columns)
+            if x1 == x2 and y1 == y2:  # an echo, of which there are hundreds
+                for column in range(first, end):
+                    squares[row, column] = min(squares[row, column], (column * STEP - x1) ** 2 + (row * STEP - y1) ** 2)
+                continue
             for column in range(first, end):
-                gaps[row, column] = min(gaps[row, column], sqrt(squared_gap(column * STEP, row * STEP, x1, y1, x2, y2)))
-    return gaps
+                squares[row, column] = min(squares[row, column], squared_gap(column * STEP, row * STEP, x1, y1, x2, y2))
+    for row in range(rows):
+        for column in range(columns):
+            squares[row, column] = min(sqrt(squares[row, column]), FAR)
+    return squares
 
 
 @kernel
