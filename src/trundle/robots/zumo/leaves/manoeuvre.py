@@ -32,6 +32,9 @@ GLANCE, GLANCE_RATE, GLANCE_EVERY = 0.7, 1.6, 0.1
 slower and more frequent glances miss less, and take longer."""
 LOOK_EVERY = (0.08, 0.2)
 """The least and most metres between two looks round for an oblique face. The nearer the echo beside, the fewer."""
+NEAR_SPIN = 0.12
+"""Metres to that echo within which the look turns left. No sonar points that way, so this hears what is there
+before the second corner comes round."""
 SHY = 0.04
 """M/s at which a base that turns on the spot moves in from a drop, since turning can shift it over the edge."""
 WARY_RATE = 1.2
@@ -168,7 +171,7 @@ class OnLines(Manoeuvre):
 
     def setup(self, **keywords: object) -> None:
         self._glanced: dict[int, Point] = {}
-        self._looked, self._spin = (inf, inf), 1
+        self._looked, self._spins = (inf, inf), 0
 
     def initialise(self) -> None:
         super().initialise()
@@ -223,9 +226,10 @@ class OnLines(Manoeuvre):
         """
         here = self.pose.pose[:2]
         if dist(here, self._looked) > min(max(gap - 0.03, LOOK_EVERY[0]), LOOK_EVERY[1]):
-            self._looked, self._glanced, self._spin = here, {1: here, -1: here}, -self._spin
+            way = 1 if gap < NEAR_SPIN or self._spins <= 0 else -1
+            self._looked, self._glanced, self._spins = here, {1: here, -1: here}, self._spins + way
             for third in (1, 2):
-                yield from self._face(heading + self._spin * third * tau / 3, within=0.8)
+                yield from self._face(heading + way * third * tau / 3, within=0.8)
             yield from self._face(heading, within=0.03)
 
     def _glance(self, unseen: Unseen, heading: float, left: float) -> Moves:
