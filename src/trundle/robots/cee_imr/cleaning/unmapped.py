@@ -1,13 +1,15 @@
 """Detects lidar returns from objects that are not on the map, for the interlocks.
 
 A planner ignores returns near a wall. Here each return is compared with the map along its own beam, against the noise
-of its own scan, and weak evidence adds up over a few scans. So someone who stands in a far corner is detected.
+of the latest scans, and weak evidence adds up over a few scans. So someone who stands in a far corner is detected.
 """
 
 from collections import deque
 from math import cos, pi, sin, tau
+from statistics import fmean
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,10 +47,12 @@ HINT = 1.5
 DOUBT, PROOF = 14.0, 45.0
 """Sums of squared deviations at one place for a possible detection, and for a certain one.
 
-Noise reaches the first once in minutes. A single return, as from dust, cannot reach the second.
+Noise of 1.5% on a wall 8 m away reaches the first twice a minute. One return, as from dust, cannot reach the second.
 """
 SCANS, ONE_PLACE = 3, 0.3
 """Scans over which evidence is summed, trading delay for sensitivity; and metres within which it is of one object."""
+NOISE_SCANS = 10
+"""Scans over which the lidar's noise is averaged. One scan's estimate is often a tenth out, either way."""
 DOUBT_LASTS = 4
 """Scans without evidence after which a possible detection is dropped. Fewer would make the lamp flicker."""
 SEEN_PAST = 0.06
@@ -104,6 +108,7 @@ class UnmappedDetector:
         """`walls` is the map without glass and furniture. A wall within `sure_range` metres must return a beam."""
         cells = np.where(walls.cells == OCCUPIED, OCCUPIED, FREE).astype(np.int8)  # beams may pass the unknown
         self._walls = Floor(Grid(cells, walls.resolution, walls.origin), open=True)
+        self._surfaces = _surfaces(floor.grid)
         self.floor, self.sure_range = floor, sure_range
         self.view: View | None = None
         self.proven = self.doubted = NOTHING
@@ -112,6 +117,7 @@ class UnmappedDetector:
         self._scan: Scan | None = None
         self._suspects: deque[Floats] = deque(maxlen=SCANS)
         self._doubts: deque[Floats] = deque(maxlen=DOUBT_LASTS)
+        self._noises: deque[float] = deque(maxlen=NOISE_SCANS)
         cast(self.floor, np.zeros((1, 2)), np.zeros(1), 0.1)  # compiles it
 
     def update(self, pose: Pose, odom: Odometry, scan: Scan) -> bool:
@@ -147,7 +153,9 @@ class UnmappedDetector:
         ranges = np.where(returned, ranges, self.sure_range)
         along = np.column_stack([np.cos(headings), np.sin(headings)])
         ends = eyes + along * ranges[:, None]
-        short, noise = self._shortfalls(ends[returned], headings[returned], ranges[returned]), _noise(ranges[returned])
+        short = self._shortfalls(ends[returned], headings[returned], ranges[returned])
+        self._noises.append(_noise(ranges[returned]))
+        noise = fmean(self._noises)
         x, y = (ends - eyes[-1]).T
         order = np.argsort(bearings := np.arctan2(y, x), kind="stable")
         seen = np.where(returned, np.hypot(x, y), np.nan)
@@ -157,7 +165,9 @@ class UnmappedDetector:
         )
         # A beam that clips a corner seems to fall far short, so a return must also stand clear of the map.
         aside = self.floor.look_up(ends[returned]) / np.hypot(LATERAL_ERROR[0], LATERAL_ERROR[1] * ranges[returned])
-        self._weigh(ends[returned], np.minimum(short / self.view.spread(ranges[returned]), aside))
+        # Noise grows with the true range, which is the map's if nothing is there, and not with the short reading.
+        spread = self.view.spread(np.minimum(ranges[returned] + short, self.sure_range))
+        self._weigh(ends[returned], np.minimum(short / spread, aside))
 
     def _beams(self, scan: Scan) -> tuple[Floats, Floats]:
         """Where each beam left the lidar, and its heading."""
@@ -171,7 +181,7 @@ class UnmappedDetector:
     def _misalignment(self, eyes: Floats, headings: Floats, ranges: Floats) -> Floats:
         """For each return, the turn that best lays its quarter of the sweep on the map."""
         turned = ranges * np.exp(1j * headings) * np.exp(1j * HEADING_OFFSETS)[:, None] + (eyes[:, 0] + 1j * eyes[:, 1])
-        misses = self.floor.look_up(turned.reshape(-1, 1).view(np.float64)).reshape(turned.shape)
+        misses = self._surfaces.look_up(turned.reshape(-1, 1).view(np.float64)).reshape(turned.shape)
         # The cap keeps unmapped objects from pulling at it, and the last term settles a tie.
         quarters = np.array_split(np.minimum(misses, 3 * MAP_ERROR), 4, axis=1)
         best = [HEADING_OFFSETS[(quarter.sum(axis=1) + abs(HEADING_OFFSETS)).argmin()] for quarter in quarters]
@@ -204,6 +214,13 @@ class UnmappedDetector:
         doubted[~doubted] = near(points[~doubted], self.doubted, ONE_PLACE)
         self._doubts.append(points[doubted])
         self.doubted = np.vstack(self._doubts)
+
+
+def _surfaces(grid: Grid) -> Floor:
+    """The faces of the map's solids alone, so that a return deep in a solid misses as one short of it does."""
+    free = grid.cells == FREE
+    faces = (cv2.dilate(free.view(np.uint8), np.ones((3, 3), np.uint8)) > 0) & ~free
+    return Floor(Grid(np.where(faces, OCCUPIED, FREE).astype(np.int8), grid.resolution, grid.origin), open=True)
 
 
 def near(points: Floats, others: Floats, within: float) -> NDArray[np.bool_]:
