@@ -13,8 +13,9 @@ from trundle.config.robot import load_robot
 from trundle.config.setup import RunSetup
 from trundle.config.world import Obstacle, world_schema
 from trundle.geometry.poses import transform
-from trundle.robots.panthera.vision.depth import depth_bias, fill_holes, ground_rays, metres
+from trundle.robots.panthera.vision.depth import fill_holes, metres
 from trundle.robots.panthera.vision.frame import PAVED, FrameReader, without_specks
+from trundle.robots.panthera.vision.ground_plane import GroundPlane
 from trundle.robots.panthera.vision.labelled import as_image, load_frames
 from trundle.robots.panthera.vision.segmenters import ColourSegmenter
 from trundle.sim import street
@@ -67,9 +68,32 @@ def test_the_camera_has_shade_holes_and_depth_that_reads_long():
 
 
 @pytest.mark.parametrize("bias", [0.0, 0.004, 0.013])
-def test_the_depths_bias_is_learnt_from_the_ground(bias):
-    image = shot(camera(depth_bias=bias, pitch_jitter=0.0))
-    assert depth_bias(metres(image), ground_rays(image, np.arange(120.0))[0]) == pytest.approx(bias, abs=0.0003)
+@pytest.mark.parametrize(("height", "pitch"), [(0, 0), (0.03, 0.005), (-0.02, -0.03), (0, 0.03)])
+def test_the_mount_and_the_depths_bias_are_learnt_from_the_ground(bias, height, pitch):
+    model = camera(obstacles=[BOX], depth_bias=bias, pitch_jitter=0.0, height_error=height, pitch_error=pitch)
+    ground = GroundPlane()
+    for image in (shot(model) for _ in range(20)):
+        found = ground.calibrated(image, metres(image))
+    assert ground.bias == pytest.approx(bias, abs=0.0003)
+    assert (found.height, found.pitch) == pytest.approx((1.2 + height, 0.4363 + pitch), abs=0.004)
+
+
+@pytest.mark.parametrize("error", [-0.02, 0.02])
+def test_a_camera_at_the_wrong_pitch_sees_even_edges_as_even_and_where_they_are(error):
+    model, reader = camera(pitch_error=error), FrameReader(ColourSegmenter())
+    seen = [reader.read(shot(model, (second / 4, 0.0, 0.0), second)) for second in range(1, 31)]
+    assert abs(degrees(np.mean([one.beta for one in seen[5:]]))) < 0.2
+    far = np.vstack([one.runs[(one.runs[:, 4] > 0) & (one.runs[:, 0] > 3)] for one in seen])
+    assert np.median(far[:, 3] - far[:, 2]) == pytest.approx(1.6, abs=0.03)
+
+
+@pytest.mark.parametrize("ahead", [1.0, 1.3, 1.6, 2.0, 2.5, 3.0])
+def test_a_low_step_across_the_whole_view_is_never_learnt_as_the_ground(ahead):
+    face = 0.875 + ahead
+    model = camera(obstacles=[Obstacle(polygon=[(face, -6), (9, -6), (9, 6), (face, 6)], height=0.13)])
+    reader = FrameReader(ColourSegmenter())
+    seen = [reader.read(shot(model, second=second)) for second in range(1, 21)]
+    assert seen[-1].obstacles[:, 0].min() == pytest.approx(ahead, abs=0.25)
 
 
 def test_a_camera_that_sits_off_its_mount_shows_the_true_view_and_gives_the_stated_mount():

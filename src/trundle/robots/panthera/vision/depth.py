@@ -1,4 +1,4 @@
-"""Depth processing: hole filling, bias correction and obstacle detection."""
+"""Depth processing: hole filling and obstacle detection."""
 
 from math import cos, inf, sin
 
@@ -56,15 +56,6 @@ def fill_holes(depth: Floats, mask: Mask) -> Floats:
                 elif known >= 0 and abs(column - known) < away[column]:
                     filled[row, column], away[column] = depth[row, known], abs(column - known)
     return filled
-
-
-def depth_bias(depth: Floats, ground_depths: Floats) -> float | None:
-    """The b for which the ground reads (1 + b z²) times too far, if enough of it is in view."""
-    rows = np.flatnonzero((ground_depths > 1.5) & (ground_depths < 4.5))[::2]
-    z = ground_depths[rows, None]
-    biases = (depth[rows, ::4] / z - 1) / z**2
-    plausible = biases[(biases > -0.008) & (biases < 0.02)]
-    return float(np.median(plausible)) if len(plausible) > biases.size / 4 else None
 
 
 def find_obstacles(image: Image, depth: Floats, bias: float, reach: float) -> tuple[Mask, Floats]:

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from trundle.kit import SECOND, Floats
 from trundle.messages import Image
 from trundle.robots.panthera.messages import Pavement
-from trundle.robots.panthera.vision.depth import depth_bias, fill_holes, find_obstacles, ground_rays, metres
+from trundle.robots.panthera.vision.depth import fill_holes, find_obstacles, ground_rays, metres
+from trundle.robots.panthera.vision.ground_plane import GroundPlane
 from trundle.robots.panthera.vision.segmenters import Mask, Segmenter
 
 VERGE, PAVED, OBSTACLE = range(3)
@@ -29,15 +30,15 @@ class FrameReader:
 
     def __init__(self, segmenter: Segmenter) -> None:
         self._segmenter = segmenter
-        self._bias = self._beta = 0.0
+        self._ground = GroundPlane()
+        self._beta = 0.0
         self._stamp = 0
 
     def read(self, image: Image) -> Pavement:
         depth, rows = metres(image), np.arange(len(image.pixels), dtype=float)
+        image = self._ground.calibrated(image, depth)
         ground_depths, distances = ground_rays(image, rows)
-        if (bias := depth_bias(depth, ground_depths)) is not None:
-            self._bias = bias
-        standing, obstacles = find_obstacles(image, depth, self._bias, REACH)
+        standing, obstacles = find_obstacles(image, depth, self._ground.bias, REACH)
         # Closing takes in the holes on an obstacle, and the extra pixel those beside it.
         closed = cv2.morphologyEx(standing.view(np.uint8), cv2.MORPH_CLOSE, np.ones((7, 7), np.uint8))
         standing = cv2.dilate(closed, np.ones((3, 3), np.uint8)) > 0
@@ -46,7 +47,7 @@ class FrameReader:
         self.filled = fill_holes(depth, mask)
         bands = [abs(distances - at) < SECTION_DEPTH / 2 for at in SECTIONS]
         # Depth that reads long would make every pavement seem to widen.
-        stretch = 1 + self._bias * np.minimum(ground_depths, REACH)[:, None] ** 2
+        stretch = 1 + self._ground.bias * np.minimum(ground_depths, REACH)[:, None] ** 2
         near, far = (section(image, mask[band], self.filled[band] / stretch[band]) for band in bands)
         # A section that runs out of the image reads narrow. The near one does so first, which would pass for widening.
         whole = not mask[bands[0]][:, [0, -1]].any()
