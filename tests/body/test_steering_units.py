@@ -1,18 +1,20 @@
 """Panthera's body against the equations of Yi et al., written out afresh, and the other jointed bodies."""
 
-from math import atan2, hypot, sqrt
+from math import atan2, exp, hypot, sqrt
 
 import numpy as np
 import pytest
 import shapely
 from hypothesis import given, strategies as st
+from msgspec.structs import replace
 from support import cli, write
 
 from trundle.body import Body
 from trundle.body.footprint import convex_hull
-from trundle.config.body import BodyPlan, Joint, Link, Wheel
+from trundle.config.body import BodyPlan, Joint, Link, Servos, Wheel
 from trundle.config.robot import load_robot
 from trundle.control.pid import Pid
+from trundle.control.steering import Steering
 from trundle.geometry.poses import advance, compose
 
 A, RADIUS, TRACK, ARM = 0.335, 0.108, 0.2, 0.75
@@ -86,6 +88,16 @@ def test_a_load_joins_the_footprint_only_while_it_is_held():
     body = Body(load_robot("wasp_lift")[0].body)
     areas = [shapely.Polygon(body.footprint((height,))[0]).area for height in (0.049, 0.051)]
     assert areas == pytest.approx([0.7 * 0.5, 1.1 * 0.8])
+
+
+@pytest.mark.parametrize(("response", "trimmed"), [(0.8, False), (0.25, True)])
+def test_the_lag_of_slow_motors_is_no_error_once_it_is_stated(response, trimmed):
+    steering = Steering(Body(replace(BODY.plan, servos=Servos(response=response))), acceleration=10.0)
+    still = [0.0] * 7
+    for tick in range(20):
+        speed = 0.2 * (1 - exp(-0.1 * tick / 0.8))
+        wheels, _ = steering.command((0, 0, 0, 0, 1.0), [0.2, *still], [speed, *still], 0.1)
+    assert (wheels[0] * RADIUS > 0.202) == trimmed
 
 
 def test_a_saturated_pid_does_not_wind_up():

@@ -98,6 +98,7 @@ class Servos(Table, frozen=True):
     angle: Gains = (3.0, 0.0, 0.3)
     speed: Gains = (0.2, 0.6, 0.0)
     drive: Gains = (0.2, 0.6, 0.0)
+    response: Positive = 0.25
 
 
 class BodyPlan(Table, frozen=True):

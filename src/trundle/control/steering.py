@@ -15,20 +15,21 @@ SCRUB = 0.008
 """m/s at which a wheel may be dragged sideways."""
 TRIM = 0.15
 """The share of a speed that its PID may add or take away."""
-RESPONSE = 0.25
-"""Seconds in which a motor is expected to follow. The speed loops do not count that lag as an error."""
 
 
 class SpeedLoop:
-    """A speed, trimmed by PID. It works in shares of the speed, so it stops dead when the speed does."""
+    """A speed, trimmed by PID. It works in shares of the speed, so it stops dead when the speed does.
 
-    def __init__(self, gains: tuple[float, float, float], slow: float) -> None:
-        self._pid, self._slow = Pid(gains, TRIM), slow
+    It does not count a lag of `response` seconds as an error.
+    """
+
+    def __init__(self, gains: tuple[float, float, float], slow: float, response: float) -> None:
+        self._pid, self._slow, self._response = Pid(gains, TRIM), slow, response
         self._expected = self._last = 0.0
 
     def factor(self, wanted: float, measured: float, dt: float) -> float:
         """What to multiply `wanted` by. `measured` is the speed since the last call."""
-        self._expected += (self._last - self._expected) * (1 - exp(-dt / RESPONSE))
+        self._expected += (self._last - self._expected) * (1 - exp(-dt / self._response))
         self._last = wanted
         steady = abs(self._expected) > self._slow and abs(wanted - self._expected) < 0.3 * abs(wanted)
         return 1 + self._pid.step(1.0, measured / self._expected if steady else 1.0, dt)
@@ -39,9 +40,9 @@ class Steering:
         self._body, self._joints = body, list(body.plan.joints.values())
         self._acceleration, servos = acceleration, body.plan.servos
         self._angles = [Pid(servos.angle, self._joints[place].max_rate) for place in body.units]
-        self._speeds = [SpeedLoop(servos.speed, 5 * AT_REST) for _ in body.units]
+        self._speeds = [SpeedLoop(servos.speed, 5 * AT_REST, servos.response) for _ in body.units]
         self._drives = {
-            place: SpeedLoop(servos.drive, 2 * AT_REST)
+            place: SpeedLoop(servos.drive, 2 * AT_REST, servos.response)
             for place, joint in enumerate(self._joints)
             if joint.driven and body.shaping[place]
         }
