@@ -103,8 +103,10 @@ def test_it_backs_into_a_bay_and_drives_out(drive):
     bay = [(3.5, 0.42), (1.5, 0.42), (1.5, 3)], [(3.5, -0.42), (1.5, -0.42), (1.5, -3)]
     done = drive("cart", "Sequence(GoTo((2.3, 0), heading=3.1416), GoTo((0, 1)))", [ROOM, *bay], (0, -1, 0))
     done.assert_ended("success")
-    deepest = max(done.messages("truth"), key=lambda truth: truth.x)
-    assert deepest.x > 2.2 and abs(deepest.yaw) > 3
+    # A route may end with a small turn on the spot, so the heading counts on arrival and not at the deepest point.
+    arrival = next(change.t for change in done.changes if change.status == "SUCCESS")
+    parked = next(truth for truth in done.messages("truth") if truth.stamp >= arrival * 1e9)
+    assert parked.x > 2.2 and abs(parked.yaw) > 3
 
 
 def test_someone_who_has_left_the_door_blocks_no_later_plan(drive):
