@@ -142,3 +142,12 @@ def test_with_no_size_it_touches_an_edge_again_when_it_has_drifted_across_the_la
     coverage = Coverage(SIZES)
     coverage.update(compose((0.0, 0.0, pi / 4), (0.5, 0.2, 0.0)), edges, Obstacles())
     assert (coverage.doing == "feeling for the edge") == goes_back
+
+
+def test_coasting_along_one_leg_does_not_count_for_the_next():
+    coverage, edges, nothing = Coverage(SIZES), Edges(SIDES, told=True, lag=0.24), Obstacles()
+    coverage.update((0.3, 0.3, 0.0), edges, nothing)
+    coverage.route = [(0.5, 0.3, 0.0), (0.5, 0.32, pi / 2)]
+    for _ in range(3):
+        coverage.update((0.485, 0.303, 0.0), edges, nothing, speed=0.08)
+    assert coverage.route == [(0.5, 0.32, pi / 2)]

@@ -144,7 +144,11 @@ class Coverage:
 
     def update(self, pose: Pose2D, edges: Edges, obstacles: Obstacles, speed: float = 0.0) -> bool:
         """Whether anything is left to do."""
-        known, arrived = self._edges, max(ARRIVED, abs(speed) * edges.lag)
+        known = self._edges
+
+        def arrived(leg: Pose2D) -> float:
+            return max(ARRIVED, abs(speed * cos(pose[2] - leg[2])) * edges.lag)
+
         if self._frame is None or (edges.touches, edges.segments) != (known.touches, known.segments):
             self._take_edges(pose, edges)
         self._edges = edges
@@ -160,11 +164,11 @@ class Coverage:
                 view.set_obstacles([*obstacles.points, *self._bumps], self._obstacle_room)
                 if any(view.obstacle_gaps[view.node(place)] < least for place, least in self._ahead[1:]):
                     self.interrupt()
-        if self.route and abs(remaining(self.route[0], pose)) <= arrived:
+        if self.route and abs(remaining(self.route[0], pose)) <= arrived(self.route[0]):
             self.route = self.route[1:]
         if self._run and not self.route:
             along, aside, heading = relative(self._run[1], pose)
-            if along >= -arrived and abs(aside) < STEP * 1.5 and abs(heading) < pi / 4:
+            if along >= -arrived(self._run[1]) and abs(aside) < STEP * 1.5 and abs(heading) < pi / 4:
                 self.interrupt()
         return self._run is not None or self._plan(pose)
 
