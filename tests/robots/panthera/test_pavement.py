@@ -78,6 +78,14 @@ def test_the_mount_and_the_depths_bias_are_learnt_from_the_ground(bias, height, 
     assert (found.height, found.pitch) == pytest.approx((1.2 + height, 0.4363 + pitch), abs=0.004)
 
 
+@pytest.mark.parametrize(("error", "warnings"), [(0.02, 0), (-0.07, 1)])
+def test_it_warns_once_of_a_mount_that_is_too_far_out_to_learn(caplog, error, warnings):
+    ground, image = GroundPlane(), shot(camera(pitch_error=error))
+    for _ in range(110):
+        ground.calibrated(image, metres(image))
+    assert caplog.text.count("Check its `height` and `pitch`") == warnings
+
+
 @pytest.mark.parametrize("error", [-0.02, 0.02])
 def test_a_camera_at_the_wrong_pitch_sees_even_edges_as_even_and_where_they_are(error):
     model, reader = camera(pitch_error=error), FrameReader(ColourSegmenter())

@@ -6,7 +6,7 @@ They are fitted together, since 0.3° of pitch would otherwise pass for enough b
 import numpy as np
 from msgspec.structs import replace
 
-from trundle.kit import Floats
+from trundle.kit import Floats, log
 from trundle.messages import Image
 from trundle.robots.panthera.vision.depth import ground_rays
 
@@ -24,6 +24,8 @@ FLAT = 0.8
 """The share of the rows that must lie on the plane. A frame with fewer, as of a step, teaches nothing."""
 MEMORY = 0.99
 """The share of their weight that earlier frames keep at each new one. Crests and dips average out over them."""
+PATIENCE = 100
+"""Frames with no level ground found, after which it warns."""
 
 
 class GroundPlane:
@@ -32,12 +34,15 @@ class GroundPlane:
     def __init__(self) -> None:
         self.bias = 0.0
         self._bias_weight = self._frames = 0.0
-        self._mount_error = np.zeros(2)
+        self._mount_error, self._tries = np.zeros(2), 0
 
     def calibrated(self, image: Image, depth: Floats) -> Image:
         """The image with the height and pitch that its ground shows, or else those that earlier frames showed."""
         rows, depths = _row_depths(image, depth)
         error = self._learn(image, rows, depths) if len(rows) >= SAMPLES / 6 else None
+        self._tries += 1
+        if not self._frames and self._tries == PATIENCE:
+            log.warning("The camera finds no level ground where it should be. Check its `height` and `pitch`.")
         if not self._frames and len(rows):
             # Until level ground is seen, the stated mount gives a rough bias. With none, far obstacles would read low.
             z = ground_rays(image, rows)[0]
