@@ -189,6 +189,12 @@ def test_it_backs_on_an_arc_from_an_edge_alongside(tmp_path, seed):
     assert result.status == "success" and result.metrics["edge_margin"] > 0.04
 
 
+@pytest.mark.parametrize("x", [0.556, 0.56, 0.565])
+def test_it_does_not_square_up_to_the_point_of_an_inside_corner(x):
+    setup = plan(APPROACH, world="table/corner_desk", start=(x, 0.38, radians(90)))
+    assert Lockstep(setup).run().metrics["edge_margin"] > 0.025
+
+
 def test_motors_that_lag_do_not_carry_a_turn_far_past_its_heading(tmp_path):
     robot = write(tmp_path / "lags.toml", 'extends = "zumo"\nsimulation.motor_lag = 0.25')
     options = ["--fast", "--robot", robot, "--start", "0.3,0.3,0", "--record", tmp_path / "run.mcap"]

@@ -1,10 +1,10 @@
 """Meeting a table's edge, with two cliff sensors in front."""
 
 from collections.abc import Callable, Generator, Iterable
-from math import atan2, copysign, degrees, pi, radians
+from math import atan2, copysign, degrees, hypot, pi, radians
 
 from trundle import Leaf, Output, Port, Robot, Status, output, port, reads
-from trundle.kit import SECOND, CliffSensor, Point, wrap
+from trundle.kit import SECOND, CliffSensor, Point, Pose2D, relative, wrap
 from trundle.messages import Cliff, GuardState, Imu, Odometry, Twist
 from trundle.robots.zumo.leaves.manoeuvre import SHY, SPEED, Manoeuvre, Moves, Plan
 
@@ -19,6 +19,8 @@ DEEP = 0.65
 """Radians of a sweep with both front sensors over, past which the centre is too near the edge to turn on."""
 RUN_UP = 0.025
 """Metres backed before another touch, to meet the edge at a steady speed."""
+OVERREACH = 0.008
+"""Metres driven past the furthest that an edge can be, for the error of dead reckoning."""
 FIRM_TOUCH = 0.75 * SPEED
 """The least speed, in m/s, of a touch that shows how the edge lies."""
 TRIES = 3
@@ -140,15 +142,31 @@ class SquareUp(_AtEdge):
                 return self.succeed(
                     f"square to the edge, after turning {degrees(wrap(self.pose.yaw - began_facing)):.0f}°"
                 )
+            swept_at = None
             if ran_at_it and self._over():
                 self._doing = "sweeping for the edge's direction"
                 yield from self._face((yield from self._sweep(front_drops(self.cliff)[0])))
+                swept_at = self.odom.pose
             self._doing = "touching the edge again"
             yield from self._retreat(RUN_UP)
             yield from self._wait(0.1)
-            if not (ran_at_it := (yield from self._straight(SPEED, 4 * RUN_UP, until=self._over))):
-                return self.fail("the edge is not there any more")
+            if not (ran_at_it := (yield from self._run_up(swept_at))):
+                return self.fail("no straight edge is there")
         return self.fail(f"not square to the edge after {TRIES} tries")
+
+    def _run_up(self, swept_at: Pose2D | None) -> Generator[Twist, None, bool]:
+        """Whether it meets the edge. It goes no further than a sweep showed one to be.
+
+        The sweep may have crossed the inside corner of an L, whose point would pass between the sensors unseen.
+        """
+        reach = max(hypot(x, y) - x for x, y in self.cliff.mounts if x > 0) + OVERREACH
+
+        def too_far() -> bool:
+            return swept_at is not None and relative(swept_at, self.odom.pose)[0] + self.odom.vx * self._lag() > reach
+
+        if (yield from self._straight(SPEED, 4 * RUN_UP, until=lambda: self._over() or too_far())) and not self._over():
+            yield from self._wait(SETTLE)
+        return self._over()
 
     def _sweep(self, fired: Point) -> Generator[Twist, None, float]:
         """The edge's normal: halfway between where the other sensor goes over it, and where this one comes back."""
