@@ -103,7 +103,9 @@ def test_a_leaf_is_told_each_ticks_true_length(tmp_path):
     "mission", ["wall_disinfection", "hospital_round", "pavement_sweep", "narrow_passage", "table_coverage"]
 )
 def test_each_robot_does_its_job_on_uneven_ticks(mission):
-    even, uneven = Lockstep(plan(mission)).run(), FreeRunning(plan(mission), None).run()
+    """A table has its size given, since the search for its edges takes 90 s or 130 s by chance."""
+    setup = plan(mission, parameters={"size": (1.1, 0.7)} if mission == "table_coverage" else {})
+    even, uneven = Lockstep(setup).run(), FreeRunning(setup, None).run()
     assert uneven.status == even.status == "success" and uneven.collisions == 0
     assert uneven.mission_time == pytest.approx(even.mission_time, rel=0.1)
 
