@@ -32,6 +32,9 @@ MISSIONS = {
     "errand.py": 60,  # it ends by itself, shortly before 30 s
 }
 """The seconds that CI runs."""
+ZUMO = {method: {"method": method, "size": "1.1,0.7"} for method in ("better", "paper")}
+CASES = [pytest.param(mission, {}, id=mission) for mission in MISSIONS if mission != "table_coverage"]
+CASES += [pytest.param("table_coverage", settings, id=f"table_coverage-{method}") for method, settings in ZUMO.items()]
 APART = 0.1
 """Metres that the emulated trail may lie from the plain one."""
 
@@ -40,22 +43,27 @@ def trail(result):
     return np.array([(truth.x, truth.y) for truth in result.messages("truth")])
 
 
-@pytest.mark.parametrize("mission", MISSIONS)
-def test_it_moves_as_in_plain_simulation_and_replays(mission, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("mission", "settings"), CASES)
+def test_it_moves_as_in_plain_simulation_and_replays(mission, settings, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write(tmp_path / "errand.py", ERRAND)
     duration = None if os.environ.get("TRUNDLE_WHOLE") else MISSIONS[mission]
-    plain = run(mission, duration=duration)
-    finished = launched("run", mission, "--emulate", "--record", "run.mcap", *["--duration", duration] * bool(duration))
+    plain = run(mission, duration=duration, parameters=settings)
+    options = [f"--set={key}={value}" for key, value in settings.items()] + ["--duration", duration] * bool(duration)
+    finished = launched("run", mission, "--emulate", "--record", "run.mcap", *options)
     assert finished.status == 0, finished.err
     emulated = Run("run.mcap")
-    apart = KDTree(trail(run(mission, duration=duration and duration + 10))).query(trail(emulated))[0].max()
+    longer = run(mission, duration=duration and duration + 10, parameters=settings)
+    apart = KDTree(trail(longer)).query(trail(emulated))[0].max()
     print(
         f"\n{mission}: {emulated.status}; {emulated.distance:.2f} m in {emulated.mission_time:.0f} s, against "
         f"{plain.distance:.2f} m in {plain.mission_time:.0f} s; at most {apart:.3f} m apart"
     )
     assert emulated.status == plain.status and emulated.collisions == 0
     assert emulated.distance == pytest.approx(plain.distance, rel=0.15) and plain.distance > 0.5
-    assert apart < APART
+    if settings == ZUMO["better"]:  # noise decides which edge it goes to touch, so its own estimate is the yardstick
+        assert emulated.metrics["pose_error"] < 0.04  # half the way to the next lane
+    else:
+        assert apart < APART
     assert emulated.metrics["dropped_frames"] == emulated.metrics["missed_frames"] == 0
     replay("run.mcap").assert_identical()
