@@ -260,10 +260,10 @@ def test_the_layouts_meet_their_targets_on_average():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [62, 65, 134, 254, 336])
+@pytest.mark.parametrize("seed", [62, 65, 134, 193, 254, 336])
 def test_a_worse_robot_finishes_a_made_up_table(tmp_path, seed):
     """From `make tables`: a turn beside a disc, a corner met before any edge, a pocket behind a bar, tracks that
-    shift it towards the side of a corner, and a corner in which a late echo shuts it in."""
+    shift it towards the side of a corner, a sensor that hovers on an edge, and a late echo that shuts it in."""
     attempt = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks/tables.py"))["attempt"]
     result = attempt(seed, tmp_path, None)
     assert result["finished"] and result["edge_margin"] > 0.025

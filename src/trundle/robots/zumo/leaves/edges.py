@@ -1,6 +1,6 @@
 """Meeting a table's edge, with two cliff sensors in front."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from math import atan2, copysign, degrees, hypot, pi, radians
 
 from trundle import Leaf, Output, Port, Robot, Status, output, port, reads
@@ -21,6 +21,8 @@ RUN_UP = 0.025
 """Metres backed before another touch, to meet the edge at a steady speed."""
 OVERREACH = 0.008
 """Metres driven past the furthest that an edge can be, for the error of dead reckoning."""
+VEER = 0.7
+"""The least radians of an arc away from an edge alongside, however the sensor flickers."""
 FIRM_TOUCH = 0.75 * SPEED
 """The least speed, in m/s, of a touch that shows how the edge lies."""
 TRIES = 3
@@ -72,26 +74,29 @@ class _AtEdge(Manoeuvre):
     def _square(self) -> bool:
         return len({y > 0 for _, y in front_drops(self.cliff)}) == 2
 
+    def _behind(self) -> bool:
+        return any(drop and mount[0] < 0 for mount, drop in zip(self.cliff.mounts, self.cliff.drops, strict=True))
+
     def _retreat(self, distance: float) -> Moves:
         """Reverse by `distance`, or on until the front is clear, but never over an edge behind."""
 
-        def behind() -> bool:
-            return any(drop and mount[0] < 0 for mount, drop in zip(self.cliff.mounts, self.cliff.drops, strict=True))
-
         def blocked() -> bool:
-            return behind() or self._obstruction.seconds > 0.1
+            return self._behind() or self._obstruction.seconds > 0.1
 
         yield from self._straight(-SPEED, distance, until=blocked)
         if self._over() and not self._square():
             yield from self._wait(SETTLE)
-            yield from self._veer_off(behind)
+            if drops := front_drops(self.cliff):
+                yield from self._veer_off(drops[0][1])
         yield from self._straight(-SPEED, 2 * distance, until=lambda: blocked() or not self._over())
 
-    def _veer_off(self, until: Callable[[], bool]) -> Moves:
+    def _veer_off(self, side: float, least: float = 0.0) -> Moves:
         """Back on an arc from an edge that runs alongside. A turn on the spot could shift the base over it."""
         start = self.pose.yaw
-        while self._over() and not (self._square() or until()) and abs(wrap(self.pose.yaw - start)) < pi / 2:
-            yield Twist(-SHY, 0.0, copysign(SWEEP_RATE, front_drops(self.cliff)[0][1]))
+        while abs(wrap(self.pose.yaw - start)) < (pi / 2 if self._over() else least):
+            if self._square() or self._behind():
+                return
+            yield Twist(-SHY, 0.0, copysign(SWEEP_RATE, side))
 
 
 class FindEdge(_AtEdge):
@@ -152,6 +157,10 @@ class SquareUp(_AtEdge):
             yield from self._wait(0.1)
             if not (ran_at_it := (yield from self._run_up(swept_at))):
                 return self.fail("no straight edge is there")
+            if swept_at is None and self.odom.vx < SPEED / 2 and not self._square():
+                # A sensor that is over before the base has got going hovers on an edge alongside.
+                yield from self._veer_off(front_drops(self.cliff)[0][1], least=VEER)
+                ran_at_it = False
         return self.fail(f"not square to the edge after {TRIES} tries")
 
     def _run_up(self, swept_at: Pose2D | None) -> Generator[Twist, None, bool]:

@@ -44,7 +44,7 @@ TOPPLED, TOPPLED_TIME = 0.5, 0.3
 PATIENCE = 4.0
 """Seconds of being held or jammed after which a manoeuvre fails."""
 TURNING, JAMMED = 0.5, 0.1
-"""A base that is asked for more than TURNING rad/s, and makes less than JAMMED, is up against something unseen."""
+"""A base that makes under JAMMED rad/s, in a turn on the spot or one of over TURNING rad/s, is up against something."""
 
 
 class Obstruction:
@@ -97,7 +97,8 @@ class Manoeuvre(Leaf):
         except StopIteration as end:
             status: Status = end.value
             return status
-        stuck = abs(twist.omega) > TURNING and abs(self.odom.omega) < JAMMED and not (self.guard and self.guard.held)
+        turning = abs(twist.omega) > (TURNING if twist.vx else 0.0)
+        stuck = turning and abs(self.odom.omega) < JAMMED and not (self.guard and self.guard.held)
         self._jammed = self._jammed + self.context.dt if stuck else 0.0
         if self._jammed > PATIENCE:
             why = (
