@@ -4,6 +4,8 @@ from math import pi, radians
 
 import pytest
 
+from trundle.control.guard.cliff import CliffStop
+from trundle.messages import Cliff
 from trundle.runtime.lockstep import Lockstep
 from trundle.runtime.planning import plan
 
@@ -71,3 +73,15 @@ def test_it_may_back_on_from_an_edge_alongside_only_after_turning_to_face_it(pus
     result = push((0.949, 1.5, -pi / 2), robot, duration=3.5, vx=-0.1, omega=omega)
     assert result.metrics["falls"] == 0
     assert (result.distance > 0.07) == gets_clear
+
+
+def test_an_earlier_turn_away_from_a_drop_does_not_count_against_a_turn_towards_it():
+    stop, back = CliffStop(0.015), (-0.04, 0.0, 0.0)
+    stop.see("cliff", Cliff((True, False), ((0.065, 0.045), (0.065, -0.045))))
+    stop.moved((0.0, 0.0, -1.0), 1.0)
+    stop.moved(back, 1.0)
+    assert stop.objection(back, 0.02)
+    stop.moved((0.0, 0.0, 0.7), 1.0)
+    assert not stop.objection(back, 0.02)
+    stop.moved((0.0, 0.0, -0.7), 1.0)
+    assert stop.objection(back, 0.02)

@@ -20,7 +20,7 @@ class CliffStop:
         self._beyond: dict[tuple[str, Point], float] = {}
         """For each sensor that sees a drop, the metres travelled towards it since it began to."""
         self._turned: dict[tuple[str, Point], float] = {}
-        """The radians turned towards it."""
+        """The radians turned towards it, since the base faced furthest from it."""
 
     def see(self, source: str, cliff: Cliff) -> None:
         self._readings[source] = cliff
@@ -48,7 +48,7 @@ class CliffStop:
         for sensor in self._beyond:
             x, y = mount = sensor[1]
             self._beyond[sensor] += _towards(mount, velocity) * dt
-            self._turned[sensor] = self._turned.get(sensor, 0.0) + copysign(dt, x * y) * velocity[2]
+            self._turned[sensor] = max(self._turned.get(sensor, 0.0) + copysign(dt, x * y) * velocity[2], 0.0)
 
     def _ground_behind(self, velocity: Velocity) -> bool:
         """Whether a trailing sensor sees ground, so that the edge may run alongside."""
