@@ -49,14 +49,15 @@ class _Watched(Lockstep):
         super().__init__(setup)
         self.rows, self.goal, self.radius, self.reached = [], goal, radius, False
 
-    def send(self, topic, payload):
-        if topic == "truth" and not self.reached:
-            truth = decode(payload, Truth)
-            self.rows.append((truth.stamp / 1e9, *truth.pose))
-            if self.log.ending is None and dist(truth.pose[:2], self.goal) <= self.radius:
-                self.reached = True
-                self._end(Ending("stopped", "near the goal"))
-        super().send(topic, payload)
+    def _publish(self, frames, recorded):
+        for topic, payload in frames:
+            if topic == "truth" and not self.reached:
+                truth = decode(payload, Truth)
+                self.rows.append((truth.stamp / 1e9, *truth.pose))
+                if self.log.ending is None and dist(truth.pose[:2], self.goal) <= self.radius:
+                    self.reached = True
+                    self._end(Ending("stopped", "near the goal"))
+        super()._publish(frames, recorded)
 
 
 def trip(robot: Path, start, obstacles: list[dict], goal, radius, speed, patience, duration, seed) -> Trip:
