@@ -2,7 +2,9 @@
 
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,8 +14,9 @@ from support import cli, until, write
 from trundle.bus.keys import Keys, key_file, own_keys
 from trundle.bus.link import IN_FLIGHT, Dialler, Listener
 from trundle.bus.offset import Offset
-from trundle.messages.joining import Ping, Pong
+from trundle.messages.joining import Farewell, Ping, Pong
 from trundle.nodes.catalogue import build_nodes
+from trundle.runtime.live.link_process import LinkProcess
 from trundle.runtime.live.specs import process_specs
 from trundle.runtime.planning import plan
 
@@ -71,6 +74,30 @@ def test_images_do_not_pile_up_on_a_link_that_is_behind():
 
         until(exchange)
         assert [payload for _, payload in got[: IN_FLIGHT + 1]] == [b"\0", b"\1", b"new"]
+
+
+@pytest.mark.slow
+@pytest.mark.live
+def test_a_computer_that_is_still_sending_hears_that_the_run_has_ended():
+    """A run that closed the link straight after its farewell lost a quarter of them."""
+
+    def send_until_told(other):
+        def told():
+            for _ in range(200):
+                other.forward("scan", bytes(30_000))
+            return Farewell("run") in other.receive()[0]
+
+        return until(told, 10)
+
+    for _ in range(10):
+        ours, theirs, port = new_keys(), new_keys(), free_port()
+        with closing(Dialler("127.0.0.1", port, theirs, ours.public)) as other, ThreadPoolExecutor() as pool:
+            with closing(Listener("127.0.0.1", port, ours, theirs.public)) as run:
+                until(lambda: other.say(Ping(1)) or run.receive()[0])
+                hearing = pool.submit(send_until_told, other)
+                until(lambda: run.receive()[1])
+                LinkProcess._take_leave(SimpleNamespace(manifest=SimpleNamespace(id="run")), run)
+            assert hearing.result()
 
 
 @pytest.mark.parametrize("drift", [-1e-4, 0, 1e-4])
