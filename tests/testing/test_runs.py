@@ -118,6 +118,25 @@ def test_a_new_reference_is_written_only_on_request(mission, result, tmp_path, m
     assert not replay(reference, mission=mission, update=False)
 
 
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [("Drive(-0.2", "Drive(-0.1"), ("Sleep(1.0)", "Sleep(2.0)"), ('Drive(-0.2, name="Back")', "Inverter(Sleep(0.1))")],
+)
+def test_a_reference_is_kept_whole_and_with_its_ending(result, tmp_path, before, after):
+    reference = Path(shutil.copy(result.recording, tmp_path))
+    changed = write(tmp_path / "changed.py", "from trundle import Inverter" + MISSION.replace(before, after))
+    with pytest.raises(AssertionError, match=r"the reference is kept(.|\n)*record a new run"):
+        replay(reference, mission=changed, update=True)
+    assert reference.read_bytes() == result.recording.read_bytes()
+
+
+def test_a_reference_is_kept_with_the_inputs_that_are_no_longer_read(tmp_path):
+    text = "from trundle.trees.leaves import *\ndef mission(): return {}"
+    reference = run(write(tmp_path / "goes.py", text.format("GoTo((0.5, -1.2))")), duration=0.5).recording
+    with pytest.raises(AssertionError, match="leaves out what was recorded on 'route'"):
+        replay(reference, mission=write(tmp_path / "stays.py", text.format("Idle()")), update=True)
+
+
 def test_an_imported_log_is_no_reference_and_is_never_replaced(tmp_path):
     lines = (f"FLASER 181 {'2.0 ' * 181}0 0 0 0 0 0 {t} robot {t}" for t in (1.0, 1.2, 1.4))
     (log := tmp_path / "lab.clf").write_text("\n".join(lines) + "\n")

@@ -1,6 +1,7 @@
 """Regression tests from recordings."""
 
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ import msgspec
 
 from trundle.config.files import new_file
 from trundle.geometry.poses import Pose2D
+from trundle.recording.reader import Recording
 from trundle.runtime import replay as host
 from trundle.testing.runs import Run
 
@@ -54,7 +56,7 @@ def replay(
     """As `trundle replay`. `ignore` names topics, or fields such as `wall.f_r`, that may differ.
 
     With `update`, a recording that differs is replaced by today's decisions on the same inputs. By default
-    that is done when TRUNDLE_UPDATE_REFERENCES is 1.
+    that is done when TRUNDLE_UPDATE_REFERENCES is 1. It is kept if that would lose inputs, or change its ending.
     """
     ignore = [ignore] if isinstance(ignore, str) else ignore
     play = partial(
@@ -72,7 +74,20 @@ def replay(
     if replayed.identical is False and (os.environ.get(UPDATE) == "1" if update is None else update):
         with new_file(Path(recording), force=True) as draft:
             play(record=draft)
-            if (new := Run(draft)).status == "fault" and Run(recording).status != "fault":
-                raise AssertionError(f"the reference is kept, because the replay now ends in a fault: {new.reason}")
+            if loss := _loss(Run(recording), Run(draft)):
+                cure = "Recorded inputs do not answer to new commands. If the change is meant, record a new run."
+                raise AssertionError(f"the reference is kept, because the replay {loss}\n{cure}")
         replayed = play()
     return Replay(**msgspec.structs.asdict(replayed))
+
+
+def _loss(old: Run, new: Run) -> str:
+    """What would be gone for good if `new` took the place of `old`."""
+    if new.status != old.status or new.ticks < old.ticks:
+        then = f"where the run ended in {old.status} after {old.ticks:,}"
+        return f"ends in {new.status} after {new.ticks:,} ticks, {then}: {new.reason}"
+    before, after = (
+        Counter(entry.topic for entry in Recording(run.recording).entries() if entry.role == "input")
+        for run in (old, new)
+    )
+    return f"leaves out what was recorded on {', '.join(map(repr, lost))}" if (lost := before - after) else ""
