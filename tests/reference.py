@@ -101,9 +101,9 @@ def nodes(_):
 
 
 def topics(_):
-    yield "topic", "type", "holds"
+    yield "topic", "type", "holds", "reserved"
     for name, topic in known_topics().items():
-        yield f"`{name}`", f"`{topic.message.__name__}`", topic.summary
+        yield f"`{name}`", f"`{topic.message.__name__}`", topic.summary, "yes" if topic.reserved else ""
 
 
 def messages(_):

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import msgspec
 
-from trundle.config.schema import Name, NonNegative, Positive, Table
+from trundle.config.schema import RADIANS, Name, NonNegative, Positive, Table
 from trundle.geometry.poses import ORIGIN, Point, Pose2D
 
 Polygon = Annotated[list[Point], msgspec.Meta(min_length=3)]
@@ -83,7 +83,7 @@ class Wheel(Table, frozen=True):
     position: Point
     radius: Positive
     heading: float = 0.0
-    roller: Annotated[float, msgspec.Meta(ge=-1.5, le=1.5)] | None = None
+    roller: Annotated[float, msgspec.Meta(ge=-1.5, le=1.5), RADIANS] | None = None
     sign: Literal[1, -1] = 1
     max_speed: Positive = 1000.0
     link: str = "base"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from trundle.config.document import Document
-from trundle.config.schema import Positive, SchemaError, Table, convert
+from trundle.config.schema import RADIANS, Positive, SchemaError, Table, convert
 
 MOST_HINGES = 4
 """Each block makes the search for shapes four times as wide."""
@@ -23,7 +23,7 @@ class ChainPlan(Table, frozen=True):
     hinge_rate: Positive
     wheel_radius: Positive
     wheel_speed: Positive
-    hinge_range: Annotated[float, msgspec.Meta(gt=0, le=3.1416)] = pi
+    hinge_range: Annotated[float, msgspec.Meta(gt=0, le=3.1416), RADIANS] = pi
 
 
 def unfold_chain(document: Document) -> Document:

@@ -47,6 +47,12 @@ def known_topics() -> dict[str, "Topic"]:
     return {name: topic for table in registry.entries("topics") for name, topic in load("topics", table).items()}
 
 
+def claim_on(name: str, kind: type) -> "Topic | None":
+    """The known topic whose rules bind a use of `name` for `kind`."""
+    topic = known_topics().get(name)
+    return topic if topic and (topic.reserved or issubclass(kind, topic.message)) else None
+
+
 def imported(target: str, folder: str = "") -> Any:
     """What `module:name` stands for."""
     module_name, _, name = target.partition(":")

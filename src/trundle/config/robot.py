@@ -10,9 +10,10 @@ from trundle.config.body_checks import check_body
 from trundle.config.chain import unfold_chain
 from trundle.config.computers import Computer
 from trundle.config.document import FORMAT_VERSION, Document, load_document
+from trundle.config.doubts import warn_of_doubts
 from trundle.config.files import built_in, find
 from trundle.config.keys import Extensible, Keys, extended
-from trundle.config.parts import known_topics
+from trundle.config.parts import claim_on
 from trundle.config.ranges import Ranges, at_share, find_ranges
 from trundle.config.schema import Name, NonNegative, Positive, Share, Table
 from trundle.config.sensors import sensors_schema
@@ -218,6 +219,7 @@ def load_robot(name: str | Path) -> tuple[Robot, Document]:
     check_body(robot.body, document)
     _check_names(robot, document)
     _check_computers(robot, document)
+    warn_of_doubts(robot, document)
     world = robot.world
     if world not in built_in("world"):
         with document.blaming("world"):
@@ -238,13 +240,12 @@ def _check_names(robot: Robot, document: Document) -> None:
     if len(robot.body.channels) < len(robot.body.joints) and not {"joints", "wheels"} <= robot.sensors.keys():
         cure = "Add [sensors.joints] and [sensors.wheels]."
         raise document.error(("sensors",), "steering units cannot be turned without their encoders", cure)
-    kept = known_topics()
     for topic, sensor in robot.sensors.items():
         if wrong := set(sensor.simulated) - {key.name for key in msgspec.structs.fields(sensor) if not key.required}:
             cause = f"{type(sensor).__name__}.simulated names `{min(wrong)}`, which is not a key with a default"
             raise document.error(("sensors", topic), cause, "Correct the class.")
-        if topic in kept and kept[topic].message is not sensor.message:
-            cause = f"the topic '{topic}' is kept for {kept[topic].summary}"
+        if (kept := claim_on(topic, sensor.message)) and kept.message is not sensor.message:
+            cause = f"the topic '{topic}' is kept for {kept.summary}"
             raise document.error(("sensors", topic), cause, "Give this sensor another name.")
         if sensor.leads and sensor.message.bulky:
             cause = f"'{topic}' cannot lead, because images do not enter a tick"

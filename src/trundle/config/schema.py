@@ -2,7 +2,7 @@
 
 import re
 import types
-from math import isfinite
+from math import isfinite, radians
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import msgspec
@@ -19,6 +19,8 @@ Positive = Annotated[float, msgspec.Meta(gt=0)]
 NonNegative = Annotated[float, msgspec.Meta(ge=0)]
 Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Rate = Annotated[float, msgspec.Meta(ge=0.01, le=2000)]
+RADIANS = msgspec.Meta(description="radians")
+"""Marks an angle, so that one out of range can be taken for degrees."""
 _NAME = r"^[A-Za-z][\w/-]{0,31}$"
 Name = Annotated[str, msgspec.Meta(pattern=_NAME)]
 
@@ -97,8 +99,17 @@ def _fault(value: Any, schema: Any, keys: KeyPath) -> SchemaError:
     except msgspec.ValidationError as error:
         if missing := re.search(r"missing required field (`\w+`)", str(error)):
             return SchemaError(keys, f"{f'`{_spell(keys)}`' if keys else 'the file'} lacks {missing[1]}", "Add it.")
-        return SchemaError(keys, f"`{_spell(keys)}`: {in_words(error)}", _cure(value, in_words(error), keys))
+        cure = _in_radians(value, schema) or _cure(value, in_words(error), keys)
+        return SchemaError(keys, f"`{_spell(keys)}`: {in_words(error)}", cure)
     raise AssertionError("the value fits after all")
+
+
+def _in_radians(value: Any, schema: Any) -> str:
+    marks = (mark for kind in (schema, *get_args(schema)) for mark in getattr(kind, "__metadata__", ()))
+    is_angle = any(getattr(mark, "description", None) == RADIANS.description for mark in marks)
+    if not (is_angle and value and type(value) in (int, float)):
+        return ""
+    return f"Angles are in radians: {value:g}° is {radians(value):.5g}."
 
 
 def _cure(value: Any, complaint: str, keys: KeyPath) -> str:

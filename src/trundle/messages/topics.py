@@ -33,9 +33,12 @@ SUPERVISOR_MAX_AGE = 0.35
 
 
 class Topic(NamedTuple):
+    """One that is not `reserved` is free for another type, in a run where nothing has this use for it."""
+
     message: type[Message]
     summary: str
     by_leaves: bool = False
+    reserved: bool = True
 
 
 TOPICS = {
@@ -44,9 +47,9 @@ TOPICS = {
     "wheels": Topic(Wheels, "wheel encoders"),
     "joints": Topic(Joints, "joint encoders"),
     "odom": Topic(Odometry, "dead reckoning, in its own frame"),
-    "traction": Topic(Traction, "what the lidar and the gyro say of the wheels"),
+    "traction": Topic(Traction, "what the lidar and the gyro say of the wheels", reserved=False),
     "pose": Topic(Pose, "the estimate, in the world frame"),
-    "hypotheses": Topic(Hypotheses, "the poses that fit, while there may be more than one"),
+    "hypotheses": Topic(Hypotheses, "the poses that fit, while there may be more than one", reserved=False),
     "truth": Topic(Truth, "the simulator's true state"),
     "actuation": Topic(Actuation, "what emulated devices drive"),
     "guard": Topic(GuardState, "whether the guard holds the base"),
@@ -58,28 +61,28 @@ TOPICS = {
     "reference": Topic(Pose, "where a route follower wants the base", by_leaves=True),
     "attitude": Topic(Attitude, "the AHRS's estimate"),
     "faces": Topic(Faces, "faces that a camera sees"),
-    "keyframe": Topic(Keyframe, "a scan that the map is made of"),
-    "map": Topic(GridMap, "the map so far, in a run that makes one"),
-    "map_frame": Topic(MapFrame, "the mapper's correction to the pose"),
-    "frontier_request": Topic(FrontierRequest, "a question for the explorer", by_leaves=True),
-    "frontier": Topic(Frontier, "where to look next"),
+    "keyframe": Topic(Keyframe, "a scan that the map is made of", reserved=False),
+    "map": Topic(GridMap, "the map so far, in a run that makes one", reserved=False),
+    "map_frame": Topic(MapFrame, "the mapper's correction to the pose", reserved=False),
+    "frontier_request": Topic(FrontierRequest, "a question for the explorer", by_leaves=True, reserved=False),
+    "frontier": Topic(Frontier, "where to look next", reserved=False),
     "route_request": Topic(RouteRequest, "a question for the planner", by_leaves=True),
     "route": Topic(Route, "the planner's answer"),
-    "obstacle_map": Topic(SensedObstacles, "the obstacle map, while a leaf navigates", by_leaves=True),
-    "people": Topic(People, "what the lidar sees moving", by_leaves=True),
-    "local_path": Topic(LocalPath, "where the controller means to go", by_leaves=True),
+    "obstacle_map": Topic(SensedObstacles, "the obstacle map, while a leaf navigates", by_leaves=True, reserved=False),
+    "people": Topic(People, "what the lidar sees moving", by_leaves=True, reserved=False),
+    "local_path": Topic(LocalPath, "where the controller means to go", by_leaves=True, reserved=False),
     "detour": Topic(Detouring, "the obstacle avoider's log", by_leaves=True),
-    "docking": Topic(Docking, "the dock that a leaf makes for", by_leaves=True),
-    "slow/call": Topic(Call, "a slow function's arguments", by_leaves=True),
-    "slow/reply": Topic(Reply, "its answer"),
-    CALLS: Topic(Call, "a goal, a request or a message for ROS", by_leaves=True),
-    REPLIES: Topic(Reply, "ROS's answer"),
-    READINGS: Topic(Readings, "what leaves read of ROS's topics"),
-    "send/letter": Topic(Letter, "a message that was sent to the run"),
-    "send/receipt": Topic(Receipt, "whether it was taken"),
-    "send/queues": Topic(Queues, "what waits, for people to read"),
-    "job/result": Topic(JobResult, "how a job ended", by_leaves=True),
-    "state/kept": Topic(Kept, "changes to the state from which a run resumes"),
+    "docking": Topic(Docking, "the dock that a leaf makes for", by_leaves=True, reserved=False),
+    "slow/call": Topic(Call, "a slow function's arguments", by_leaves=True, reserved=False),
+    "slow/reply": Topic(Reply, "its answer", reserved=False),
+    CALLS: Topic(Call, "a goal, a request or a message for ROS", by_leaves=True, reserved=False),
+    REPLIES: Topic(Reply, "ROS's answer", reserved=False),
+    READINGS: Topic(Readings, "what leaves read of ROS's topics", reserved=False),
+    "send/letter": Topic(Letter, "a message that was sent to the run", reserved=False),
+    "send/receipt": Topic(Receipt, "whether it was taken", reserved=False),
+    "send/queues": Topic(Queues, "what waits, for people to read", reserved=False),
+    "job/result": Topic(JobResult, "how a job ended", by_leaves=True, reserved=False),
+    "state/kept": Topic(Kept, "changes to the state from which a run resumes", reserved=False),
     "cmd/base": Topic(Twist, "the base's velocity, after the guard"),
     "cmd/wheels": Topic(WheelSpeeds, "the same, mixed for the wheels"),
     "tick": Topic(Tick, "each tick's decisions"),

@@ -22,6 +22,7 @@ from trundle.messages.traction import Traction
 from trundle.node import Inbox, Node, Outbox
 from trundle.nodes.calls import part_for
 from trundle.nodes.catalogue import outside_topics, published_topics, readable_topics
+from trundle.nodes.clashes import require_no_clash
 from trundle.nodes.collector import collector_paused
 from trundle.nodes.controls import Controls
 from trundle.nodes.intake import Intake
@@ -70,6 +71,7 @@ class Autonomy(Node):
         context.guarded = Guarded(lambda: self._guard.obstacles(self._senses.pose), self._guard.top_speed)
         with collector_paused():
             root = Mission(setup.mission).build(setup.parameters, context.blackboard)
+            require_no_clash(setup, root)
             published = published_topics(setup)
             readable = readable_topics(published, self._senses.estimators)
             context.provided = readable.keys()

@@ -15,9 +15,8 @@ from trundle.planners.planner import Planner
 
 
 class PlannerNode(Answering):
-    """`method` names the planner, which is given the other options. A `map` takes the place of the given one."""
+    """`method` names the planner, which is given the other options. In a run that maps, it plans on `map`."""
 
-    reads = {"route_request": RouteRequest, "map": GridMap}
     writes = {"route": Route}
     latency = 0.1
     patience = 20.0
@@ -25,6 +24,8 @@ class PlannerNode(Answering):
 
     def __init__(self, setup: Setup, method: str = "hybrid_astar", **options: Any) -> None:
         super().__init__(setup)
+        maps = any(part.kind == "slam" for part in setup.robot.estimators.values())
+        self.reads = {"route_request": RouteRequest, **({"map": GridMap} if maps else {})}
         self._planner: Planner = build_part("planners", Part(str(method), options), Planner, setup.robot_folder)
 
     def prepare(self) -> None:

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from trundle.config.robot import load_robot
 from trundle.config.world import load_world
 from trundle.errors import InputError, Problem
 from trundle.nodes.catalogue import build, published_topics, readable_topics
+from trundle.nodes.clashes import blaming_clashes, require_no_clash
 from trundle.runtime.planning import Name, default_of, with_map, with_robot
 from trundle.runtime.slam import with_slam
 from trundle.trees.blackboard import Blackboard
@@ -53,9 +55,12 @@ def examine(
     (notes if models else errors).extend(keys.unwritten())
     setup, doubted = None, []
     try:
-        setup = with_robot(mission.reference, robot or default_of(mission, "robot", mission.robot))
+        robot = robot or default_of(mission, "robot", mission.robot)
+        setup = with_robot(mission.reference, robot)
         setup = with_slam(setup) if mission.slam else setup
         known = setup.known()
+        with blaming_clashes(lambda: load_robot(robot)[1]):
+            require_no_clash(known, draft.root)
         estimators = [build(part, known) for part in setup.robot.estimators.values()]
         provided = readable_topics(published_topics(known), estimators)
         errors += check_against(draft.root, setup.robot, provided)

@@ -13,15 +13,16 @@ from trundle.body import Body
 from trundle.config.document import Document
 from trundle.config.faults import CABLE_FAULTS, DRIVER_FAULTS, NODE_FAULTS, Fault, parse_fault, sensor_faults
 from trundle.config.files import built_in, find
-from trundle.config.parts import known_topics, load_class
+from trundle.config.parts import claim_on, load_class
 from trundle.config.robot import load_robot
 from trundle.config.setup import DEFAULT_SIMULATOR, Drivers, GivenMap, RunSetup
 from trundle.config.world import World, load_world
-from trundle.errors import InputError, log, suggest
+from trundle.errors import InputError, log
 from trundle.geometry.poses import ORIGIN, Pose2D
 from trundle.messages.codec import encode, legible
 from trundle.nodes.autonomy import Autonomy
 from trundle.nodes.catalogue import build, build_node, node_parts, outside_topics, trimmed
+from trundle.nodes.clashes import blaming_clashes
 from trundle.nodes.collector import collector_paused
 from trundle.registry import ROOT
 from trundle.runtime.equipment import equipped, with_addresses
@@ -29,6 +30,7 @@ from trundle.runtime.metrics.score import Score
 from trundle.runtime.ros_needs import with_ros_needs
 from trundle.runtime.slam import with_slam
 from trundle.runtime.starts import can_stand, is_unknown, parse_start, random_start
+from trundle.trees.checker import how_to_provide
 from trundle.trees.mission import Mission
 
 Name = str | Path
@@ -87,7 +89,8 @@ def plan(
         if duration is not None and injected[-1].start > duration:
             log.warning(f"the fault '{text}' starts after the run's {duration:g} s are over")
     setup = replace(setup, parameters=parameters, seed=int(seed), duration=duration, faults=injected, live=live)
-    autonomy = build_node("autonomy", setup)
+    with blaming_clashes(lambda: load_robot(robot)[1]):
+        autonomy = build_node("autonomy", setup)
     if setup.start_known or drivers != "real":
         with blaming("start"):
             require_free_start(setup, document, given=start is not None and setup.start_known)
@@ -209,13 +212,13 @@ def _check_parts(setup: RunSetup, document: Document) -> None:
                 built[table, name] = build(part, known)
             provided |= built[table, name].writes.keys()
     for (table, name), node in built.items():
-        for topic in node.reads:
+        for topic, kind in node.reads.items():
             # What leaves write depends on the mission, so only a known topic can be known to be missing.
-            kept = known_topics().get(topic)
+            kept = claim_on(topic, kind)
             fed_back = topic in ("guard", "operator") or topic.startswith("cmd/") or kept is None or kept.by_leaves
             if topic == "truth" or (table == "estimators" and topic not in provided and not fed_back):
                 cause = f"'{name}' reads '{topic}', which the robot does not provide"
-                raise document.error((table, name), cause, suggest(topic, provided))
+                raise document.error((table, name), cause, how_to_provide(topic, setup.robot, provided))
 
 
 def default_of(mission: Mission, kind: str, name: str) -> Path:

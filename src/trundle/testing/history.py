@@ -13,7 +13,7 @@ from trundle.config.parts import known_topics
 from trundle.errors import suggest
 from trundle.messages import Message
 from trundle.messages.base import SECOND
-from trundle.messages.codec import decode_plain
+from trundle.messages.codec import MalformedError, decode, decode_plain
 from trundle.messages.running import Tick
 from trundle.recording.format import Entry
 from trundle.recording.reader import Recording
@@ -59,6 +59,14 @@ def _as_recorded(usual: type[Message], fields: tuple[str, ...]) -> type[Message]
     return cast(type[Message], msgspec.defstruct(kind.__name__, more, bases=(kind,), frozen=True)) if more else kind
 
 
+def _fits(entry: Entry, fields: tuple[str, ...], kind: type[Message]) -> bool:
+    try:
+        decode(entry.payload, kind)
+    except MalformedError:
+        return False
+    return set(kind.__struct_fields__) <= set(fields)
+
+
 class History:
     """`changes` holds every change of status in order. Scans and images are read from the file only when asked for."""
 
@@ -81,15 +89,10 @@ class History:
         """All of a topic's messages. One of your own types has its fields, and its methods too if `kind` is given."""
         if topic not in self._last:
             raise AssertionError(f"nothing was recorded on '{topic}'. {suggest(topic, self._last)}")
-        sensor = self._recording.header.setup.robot.sensors.get(topic)
-        usual = kind is None
-        kind = kind or (
-            sensor.message if sensor else known_topics()[topic].message if topic in known_topics() else None
-        )
+        kind = kind or self._usual_type(topic)
         entries = (entry for entry in self._recording.entries() if entry.topic == topic)
         if kind is None:
             return [SimpleNamespace(**decode_plain(entry.payload)) for entry in entries]
-        kind = _as_recorded(kind, tuple(self._recording.plain(self._last[topic]))) if usual else kind
         return [self._recording.decode(entry, kind) for entry in entries]
 
     def times(self, behaviour: str, status: str = "SUCCESS") -> list[Moment]:
@@ -118,6 +121,16 @@ class History:
             if test(message):
                 return Moment(message.stamp / SECOND, f"the first such '{topic}'")
         raise AssertionError(f"none of {len(messages):,} '{topic}' messages passes; the last is {messages[-1]!r:.200}")
+
+    def _usual_type(self, topic: str) -> type[Message] | None:
+        """None for a type of the user's own, which a known topic may carry too."""
+        last, known = self._last[topic], known_topics().get(topic)
+        fields = tuple(self._recording.plain(last))
+        if sensor := self._recording.header.setup.robot.sensors.get(topic):
+            return _as_recorded(sensor.message, fields)
+        if known is None or not (known.reserved or _fits(last, fields, known.message)):
+            return None
+        return _as_recorded(known.message, fields)
 
     def _paths(self, behaviour: str) -> set[str]:
         places = self._outline

@@ -1,6 +1,6 @@
 """Everything that can be known to be wrong with a mission before it moves."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache
 from math import isfinite
@@ -8,7 +8,7 @@ from typing import Any
 
 import py_trees
 
-from trundle.config.parts import known_topics
+from trundle.config.parts import claim_on
 from trundle.config.places import NoSuchPlace
 from trundle.config.robot import Robot
 from trundle.config.user_code import blame
@@ -102,7 +102,7 @@ def doubts(root: Stock, robot: Robot, topics: Topics) -> Iterator[Problem]:
             sensor = robot.sensors.get(topic := behaviour._targets[name])
             if field.optional and topic not in readable:
                 cause = f"the robot '{robot.name}' does not provide '{topic}', so it will always be None"
-                yield behaviour._problem(cause, suggest(topic, readable))
+                yield behaviour._problem(cause, how_to_provide(topic, robot, readable))
             elif sensor and field.max_age is not None and field.max_age < (oldest := 1 / sensor.rate + sensor.delay):
                 cause = f"'{topic}' will go stale between two readings"
                 yield behaviour._problem(cause, f"Set max_age above {oldest:.3g} s.")
@@ -196,7 +196,7 @@ def _check_topics(behaviour: Behaviour, robot: Robot, readable: Topics, provided
                 yield behaviour._problem(f"'{robot.name}' has no {needed[0]}", needed[1])
             elif not field.optional:
                 cause = f"it reads '{topic}', which the robot '{robot.name}' does not provide"
-                yield behaviour._problem(cause, suggest(topic, readable))
+                yield behaviour._problem(cause, how_to_provide(topic, robot, readable))
         elif field.message and not issubclass(readable[topic], field.message):
             cause = f"it reads '{topic}' as {field.message.__name__}"
             yield behaviour._problem(cause, f"That topic carries {readable[topic].__name__}.")
@@ -208,10 +208,21 @@ def _check_topics(behaviour: Behaviour, robot: Robot, readable: Topics, provided
             yield behaviour._problem(f"it writes '{topic}', which is not a leaf's to write", "Use a new name.")
 
 
+def how_to_provide(topic: str, robot: Robot, provided: Collection[str]) -> str:
+    """The lines that a robot file lacks for an estimate, or else the topic that may have been meant."""
+    if topic not in ("odom", "pose"):
+        return suggest(topic, provided)
+    lines = [] if "odom" in provided else ['`odometry = { kind = "wheel_odometry" }`']
+    encoders = ', and [sensors.wheels] with `kind = "wheels"` and a `rate`' * bool(lines and "wheels" not in provided)
+    if topic == "pose":
+        lines.append(f'`localisation = {{ kind = "{"localiser" if robot.main_lidar() else "dead_reckoning"}" }}`')
+    return f"Add {' and then '.join(lines)} to the robot file's [estimators]{encoders}."
+
+
 def _check_queues(behaviour: Behaviour, robot: Robot, queued: Topics, readable: Topics) -> Iterator[Problem]:
     for name, field in behaviour._declared(Queued).items():
         topic, kind = behaviour._targets[name], field.message or Message
-        if topic not in readable and (topic in known_topics() or topic in (CONFIRM, *robot.sensors)):
+        if topic not in readable and (claim_on(topic, kind) or topic in (CONFIRM, *robot.sensors)):
             yield behaviour._problem(f"it queues '{topic}', which no leaf of '{robot.name}' can", "Use a new name.")
         elif not issubclass(queued[topic], kind):
             cure = f"That topic carries {queued[topic].__name__}."
@@ -219,7 +230,8 @@ def _check_queues(behaviour: Behaviour, robot: Robot, queued: Topics, readable: 
 
 
 def _may_write(topic: str, message: type[Message]) -> bool:
-    return topic not in known_topics() or (known_topics()[topic].by_leaves and known_topics()[topic].message is message)
+    kept = claim_on(topic, message)
+    return kept is None or (kept.by_leaves and kept.message is message)
 
 
 def channels_of(behaviour: Stock, robot: Robot) -> dict[str, Any]:

@@ -105,7 +105,7 @@ def _field(parameter: inspect.Parameter) -> Any:
     kinds = [kind for kind in alternatives(parameter.annotation) if kind is not Job]  # which `NextJob` gives by a key
     bare = parameter.annotation is parameter.empty and parameter.default is parameter.empty
     if any(isinstance(kind, type) and issubclass(kind, Message) for kind in kinds) or (
-        bare and parameter.name in known_topics()
+        bare and parameter.name in known_topics() and known_topics()[parameter.name].reserved
     ):
         return reads(parameter.name)
     return port(REQUIRED if parameter.default is parameter.empty else parameter.default)

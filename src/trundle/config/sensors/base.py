@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Self
 from msgspec import Meta
 from msgspec.structs import asdict
 
-from trundle.config.schema import NonNegative, Positive, Rate, Share, Table
+from trundle.config.schema import RADIANS, NonNegative, Positive, Rate, Share, Table
 from trundle.geometry.poses import Pose2D
 from trundle.messages import Message
 
@@ -44,7 +44,7 @@ class Mounted(Sensor, frozen=True, kw_only=True):
 
     x_error: Slight = 0.0
     y_error: Slight = 0.0
-    yaw_error: Slight = 0.0
+    yaw_error: Annotated[Slight, RADIANS] = 0.0
 
     def true_mount(self, stated: Pose2D) -> Pose2D:
         return stated[0] + self.x_error, stated[1] + self.y_error, stated[2] + self.yaw_error

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import msgspec
 
-from trundle.config.schema import NonNegative, Positive, Share
+from trundle.config.schema import RADIANS, NonNegative, Positive, Share
 from trundle.config.sensors.base import Mounted
 from trundle.geometry.poses import ORIGIN, Pose2D
 from trundle.messages import Scan
@@ -21,7 +21,7 @@ class LidarSensor(Mounted, frozen=True, kw_only=True, tag="lidar"):
 
     beams: Annotated[int, msgspec.Meta(ge=2, le=20_000)]
     range: tuple[NonNegative, Positive]
-    span: Annotated[float, msgspec.Meta(gt=0, le=6.2832)] = tau
+    span: Annotated[float, msgspec.Meta(gt=0, le=6.2832), RADIANS] = tau
     mount: Pose2D = ORIGIN
     noise: NonNegative = 0.0
     offset: NonNegative = 0.0

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import msgspec
 
-from trundle.config.schema import NonNegative, Positive, Share
+from trundle.config.schema import RADIANS, NonNegative, Positive, Share
 from trundle.config.sensors.base import Mounted, Slight
 from trundle.geometry.poses import ORIGIN, Pose2D
 from trundle.messages.images import Image
@@ -31,9 +31,9 @@ class RgbdSensor(Mounted, frozen=True, kw_only=True, tag="rgbd"):
     )
 
     size: tuple[Pixels, Pixels]
-    span: Annotated[float, msgspec.Meta(ge=0.1, le=2.6)]
+    span: Annotated[float, msgspec.Meta(ge=0.1, le=2.6), RADIANS]
     height: Positive
-    pitch: Annotated[float, msgspec.Meta(ge=0, le=0.6)]
+    pitch: Annotated[float, msgspec.Meta(ge=0, le=0.6), RADIANS]
     mount: Pose2D = ORIGIN
     required: bool = False
     noise: NonNegative = 0.0
@@ -41,5 +41,5 @@ class RgbdSensor(Mounted, frozen=True, kw_only=True, tag="rgbd"):
     depth_bias: NonNegative = 0.0
     depth_noise: NonNegative = 0.0
     holes: Share = 0.0
-    pitch_error: Slight = 0.0
+    pitch_error: Annotated[Slight, RADIANS] = 0.0
     height_error: Slight = 0.0

@@ -3,12 +3,12 @@ from typing import Annotated
 
 import msgspec
 
-from trundle.config.schema import NonNegative, Positive, Share
+from trundle.config.schema import RADIANS, NonNegative, Positive, Share
 from trundle.config.sensors.base import Mounted
 from trundle.geometry.poses import Pose2D
 from trundle.messages.proximity import Sonar
 
-Acute = Annotated[float, msgspec.Meta(gt=0, le=pi / 2)]
+Acute = Annotated[float, msgspec.Meta(gt=0, le=pi / 2), RADIANS]
 
 
 class SonarSensor(Mounted, frozen=True, kw_only=True, tag="sonar"):

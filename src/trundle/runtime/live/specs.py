@@ -55,8 +55,8 @@ def process_specs(setup: RunSetup, nodes: Mapping[str, Node]) -> dict[str, Proce
         needs_rescue = moves and not device.stops_itself
         specs[name] = ProcessSpec("device_process", reads, device.writes, moves, SENSOR_PATIENCE, needs_rescue)
     if setup.ros2:
-        published = {topic for spec in specs.values() for topic in spec.writes}
-        shown = {topic: kind for topic, kind in shown_to_ros(setup).items() if topic in published}
+        published = {topic: kind for spec in specs.values() for topic, kind in spec.writes.items()}
+        shown = {t: kind for t, kind in shown_to_ros(setup).items() if issubclass(published.get(t, Message), kind)}
         specs["show/ros2"] = ProcessSpec("ros_process", shown, {}, False, ROS_PATIENCE)
     if setup.mqtt:
         specs["send/mqtt"] = ProcessSpec("mqtt_process", {}, {}, False, MQTT_PATIENCE)

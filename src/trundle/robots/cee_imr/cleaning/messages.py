@@ -27,7 +27,7 @@ class Irradiating(Message, frozen=True):
 
 
 TOPICS = {
-    "berth": Topic(Berth, "what the sprayer keeps away from", by_leaves=True),
-    "irradiation": Topic(Irradiating, "the UV-C lamp's log", by_leaves=True),
+    "berth": Topic(Berth, "what the sprayer keeps away from", by_leaves=True, reserved=False),
+    "irradiation": Topic(Irradiating, "the UV-C lamp's log", by_leaves=True, reserved=False),
     "spray": Topic(Spraying, "the sprayer's log", by_leaves=True),
 }

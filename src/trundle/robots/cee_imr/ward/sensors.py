@@ -18,7 +18,7 @@ class ThermalSensor(Sensor, frozen=True, kw_only=True, tag="thermal"):
 
     required: bool = False
     max_age: Positive = 1.5
-    span: Annotated[float, Meta(gt=0, le=2.5)] = pi / 3
+    span: Annotated[float, Meta(gt=0, le=2.5, description="radians")] = pi / 3
     mount: Pose2D = ORIGIN
     height: Positive = 1.1
     noise: NonNegative = 0.25

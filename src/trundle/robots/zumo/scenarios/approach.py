@@ -3,8 +3,7 @@
 from typing import Literal
 
 from trundle import Behaviour, Sequence
-from trundle.robots.zumo.leaves.coverage import CalibrateImu, Reckon
-from trundle.robots.zumo.leaves.edges import BackFromEdge, FindEdge, SquareUp, StopAtEdge
+from trundle.trees.leaves import BackFromEdge, CalibrateImu, FindEdge, Reckon, SquareUp, StopAtEdge
 
 ROBOT = "zumo"
 

@@ -4,8 +4,7 @@ from math import pi
 from typing import Literal
 
 from trundle import Behaviour, Sequence
-from trundle.robots.zumo.leaves.coverage import CalibrateImu, Reckon
-from trundle.robots.zumo.leaves.lanes import TurnTo
+from trundle.trees.leaves import CalibrateImu, Reckon, TurnTo
 
 ROBOT = "zumo"
 
