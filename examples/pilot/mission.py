@@ -6,7 +6,7 @@ from urllib.request import urlopen
 import trundle as bt
 from trundle import Key, slow
 from trundle.messages import Job
-from trundle.trees.leaves import FitForWork, GoTo, MoveJoint, NextJob, Park, ReportResult, WaitForConfirmation
+from trundle.trees.leaves import FitForWork, GoTo, MoveJoint, NextJob, Park, ReportResult, Undock, WaitForConfirmation
 
 ROBOT, WORLD = "mule.toml", "site.toml"
 
@@ -21,7 +21,7 @@ def book(job: Job, service: str) -> str:
 def mission(service: str = "http://127.0.0.1:8770/book", low: float = 0.3) -> bt.Behaviour:
     """Deliver the jobs that are sent. Charge between two if the battery is `low`, and whenever there are none."""
     deliver = bt.Sequence(
-        bt.RetryUntilSuccessful(GoTo(Key("place")), 3, name="Go there"),
+        bt.RetryUntilSuccessful(bt.Sequence(Undock(), GoTo(Key("place"))), 3, name="Go there"),
         book(Key("job"), service, result=Key("slip")),
         MoveJoint("lift", "most", name="Lift"),
         bt.Script("question := 'Is slip ' .. slip .. ' unloaded?'", name="Word the question"),

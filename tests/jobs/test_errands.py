@@ -53,3 +53,11 @@ def test_no_job_is_begun_once_the_battery_has_gone_silent(tmp_path):
     options = {"robot": MULE, "world": office(tmp_path, ""), "faults": "silence:battery@1", "duration": 64}
     ran = run("errands", **options, messages=[(62, "job", job("1", "kitchen"))])
     assert [one.refusal for one in ran.messages("send/receipt")] == [""] and ran.distance == 0
+
+
+def test_it_backs_straight_out_of_its_dock_before_it_turns(tmp_path):
+    options = {"robot": MULE, "world": office(tmp_path, DOCK), "start": (0.5, 1.0, 3.14159), "duration": 25}
+    ran = run("errands", **options, messages=[(1, "job", job("1", "kitchen"))])
+    near = [one for one in ran.messages("truth") if one.x < 1.0 and one.stamp / 1e9 < ran.when("Report done")]
+    assert max(abs(one.y - 1.0) for one in near) < 0.02 and min(abs(one.yaw) for one in near) > 3.09
+    assert ran.messages("job/result")[0].reason.startswith("arrived at 'kitchen' (2.")

@@ -83,7 +83,7 @@ class Job(Leaf):
     ("tree", "reason"),
     [
         ("Sequence(Drive(0.1), Turn(0.1), Sleep(0.1))", "drove 0.1 m; turned 6°; waited 0.1 s"),
-        ("Repeat(Drive(0.1), num_cycles=6)", "after 3 earlier steps: drove 0.1 m; drove 0.1 m; drove 0.1 m"),
+        ("Repeat(Drive(0.1), num_cycles=6)", "6 steps in all, ending with: drove 0.1 m; drove 0.1 m; drove 0.1 m"),
         ("Sequence(Drive(0.1), Job(), Turn(0.1))", "did 3 of 4; turned 6°"),
         ("Sequence(Job(), Inverter(Sleep(0.1)))", "waited 0.1 s; did 3 of 4"),
         ("AlwaysSuccess()", "AlwaysSuccess succeeded"),

@@ -6,6 +6,7 @@ from trundle.messages.state import Pose
 
 Covariance = tuple[float, float, float, float, float, float]
 """The upper triangle, by rows, for x, y and yaw in the world frame."""
+CAVEAT = ", if its start was right: other places on the map look the same"
 
 
 class Hypotheses(Message, frozen=True):
@@ -50,4 +51,4 @@ class Estimate(Pose, frozen=True):
 
     def caveat(self) -> str:
         """What to add to a claim that rests on this pose."""
-        return ", if its start was right: other places on the map look the same" if self.rivals and self.fixed else ""
+        return CAVEAT if self.rivals and self.fixed else ""

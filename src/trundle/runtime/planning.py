@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from math import isfinite
+from math import dist, isfinite
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, cast
@@ -18,12 +18,13 @@ from trundle.config.robot import load_robot
 from trundle.config.setup import DEFAULT_SIMULATOR, Drivers, GivenMap, RunSetup
 from trundle.config.world import World, load_world
 from trundle.errors import InputError, log
-from trundle.geometry.poses import ORIGIN, Pose2D
+from trundle.geometry.poses import ORIGIN, Pose2D, spoken
 from trundle.messages.codec import encode, legible
 from trundle.nodes.autonomy import Autonomy
 from trundle.nodes.catalogue import build, build_node, node_parts, outside_topics, trimmed
 from trundle.nodes.clashes import blaming_clashes
 from trundle.nodes.collector import collector_paused
+from trundle.perception.dock.finder import REACH
 from trundle.registry import ROOT
 from trundle.runtime.equipment import equipped, with_addresses
 from trundle.runtime.metrics.score import Score
@@ -75,6 +76,8 @@ def plan(
         world, map = map, None
     setup, document = in_world(setup, world or _default_world(loaded, setup), start)
     setup = with_map(setup, map) if map else setup
+    if setup.map and drivers != "real" and "battery" in setup.robot.sensors:
+        _warn_of_dead_chargers(setup.map.world, setup.world, document.path)
     if is_unknown(start) and drivers != "real" and setup.grid and not setup.world.start:
         setup = replace(setup, start=random_start(replace(setup, seed=int(seed))))
     setup = replace(setup, files={kind: _lasting(kind, name) for kind, name in named.items() if name})
@@ -170,6 +173,19 @@ def with_map(setup: RunSetup, name: Name) -> RunSetup:
     elif world.zones and not given.zones:
         log.warning(f"{document.path}: the robot is given this map, which lacks the zones of '{world.name}'.")
     return replace(setup, map=GivenMap(given, grid))
+
+
+def _warn_of_dead_chargers(given: World, true: World, file: Path) -> None:
+    """Only a warning, since a map that is out of date is worth trying."""
+    live = [*true.chargers, *(one.pose[:2] for one in true.places.values() if one.charger)]
+    wanted = {f"`chargers = [{list(point)}]`": point for point in given.chargers}
+    for name, place in given.places.items():
+        if place.charger:
+            wanted[f"the place '{name}', with `pose = {list(place.pose)}` and `charger = true`,"] = place.pose[:2]
+    for cure, point in wanted.items():
+        if all(dist(point, one) > REACH for one in live):
+            cause = f"only the robot's map has a charger at {spoken(point)}, so the simulator gives no current there"
+            log.warning(f"{file}: {cause}. Add {cure} to this world.")
 
 
 def storable(parameters: Mapping[str, Any]) -> dict[str, Any]:

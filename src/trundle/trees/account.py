@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from trundle.messages.localisation import CAVEAT
 from trundle.trees.fields import Drives
 from trundle.trees.leaf import Leaf
 from trundle.trees.stock import Stock
@@ -24,7 +25,7 @@ class _Tally:
     def parts(self, noun: str) -> list[str]:
         if self.count <= LISTED:
             return list(self.last)
-        return [f"after {self.count - LISTED + 1} earlier {noun}: {self.last[1]}", *list(self.last)[2:]]
+        return [f"{self.count} {noun} in all, ending with: {self.last[1]}", *list(self.last)[2:]]
 
 
 class Account:
@@ -56,9 +57,15 @@ class Account:
     def of_success(self, last_words: str) -> str:
         parts = [*self._jobs.parts("jobs"), *self._steps.parts("steps")]
         if last_words in "; ".join(parts):
-            return "; ".join(parts)
+            return _joined(parts)
         # A decorator may have added to its child's words.
-        return "; ".join([*(part for part in parts if part not in last_words), last_words])
+        return _joined([*(part for part in parts if part not in last_words), last_words])
 
     def of_failure(self, cause: str) -> str:
-        return "; ".join([cause, *(job for job in self._jobs.parts("jobs") if job not in cause)])
+        return _joined([cause, *(job for job in self._jobs.parts("jobs") if job not in cause)])
+
+
+def _joined(parts: list[str]) -> str:
+    """A doubt that several parts share is told once, with the last of them."""
+    text = "; ".join(parts)
+    return text.replace(CAVEAT, "", max(text.count(CAVEAT) - 1, 0))

@@ -147,3 +147,19 @@ def test_a_long_nosed_base_shunts_into_a_tight_approach(attempt):
     result = attempt("Dock('bay')", "[places.bay]\npose = [3.15, 1, 0]\n" + zone, (3.2, 2.3, -1.4), robot)
     result.assert_ended("success")
     result.assert_at(3.15, 1, 0, within=0.02, facing_within=0.035)
+
+
+def test_an_ordinary_place_is_a_dock_only_if_it_is_named_or_was_docked_at(attempt):
+    desk = "[places.desk]\npose = [2, 1.5, 0]\n"
+    for x in (1.6, 2):
+        attempt("Undock()", desk, (x, 1.5, 0)).assert_still(within=0, of=0)
+    attempt("Undock('desk')", desk, (2, 1.5, 0)).assert_at(1.25, 1.5, 0)
+    attempt("Sequence(Dock('desk'), Undock())", desk, (1.6, 1.5, 0)).assert_at(1.25, 1.5, 0)
+
+
+@pytest.mark.parametrize("charger", [AT_THE_WALL, "chargers = [[0.34, 1.5]]\n"], ids=["place", "point"])
+def test_a_charger_that_only_the_map_has_is_told_of_before_the_run(attempt, caplog, charger):
+    attempt("Sleep(0.1)", charger)
+    assert not caplog.text
+    attempt("Sleep(0.1)", "", known=charger)
+    assert "only the robot's map has a charger at (0.34, 1.50)" in caplog.text

@@ -42,7 +42,7 @@ class Dock(Berthing):
 class Undock(Moving):
     """Drive straight out of a dock, to its staging pose. It succeeds at once if the base is not in one."""
 
-    place: Port[Goal | None] = port(default=None, unit="m", doc="By default, whichever dock or place it stands at.")
+    place: Port[Goal | None] = port(default=None, unit="m", doc="By default, any dock, or where it last docked.")
     distance: Port[float | None] = port(default=None, unit="m", min=0.01, max=10, doc="By default, its `approach`.")
     speed: Port[float | None] = port(default=None, unit="m/s", min=0.01, doc="By default, 0.12.")
     backwards: Port[bool | None] = port(default=None, doc=f"Whether it had reversed in. {BACKWARDS}")
@@ -93,7 +93,7 @@ class Undock(Moving):
         """The last docking says best where the dock is and which way it was taken. After a restart, the map must."""
         known, pose, last = self.context.map, self.pose.pose, self.docking
         if self.place is None:
-            places = list(known.world.places.values())
+            places = [one for one in known.world.places.values() if one.charger or one.shape]
         else:
             places = [known.place(self.place) if isinstance(self.place, str) else Place((*self.place, pose[2]))]
         if last and (self.place is None or dist(places[0].pose[:2], last.pose[:2]) < 2 * REACH):

@@ -31,6 +31,8 @@ class Moving(Leaf):
 
     guard: GuardState | None = reads("guard")
     base: Twist = drives("base")
+    _place_name = ""
+    """Of where its path ends, if that has one."""
 
     def setup(self, **keywords: object) -> None:
         self._holonomic = Body(self.robot.body).holonomic
@@ -94,7 +96,9 @@ class Moving(Leaf):
             tracker.resume(pose.pose)
             return self.running("waiting for the lidar to bear out its place")
         if tracker.done:
-            return self.succeed(f"arrived at {pose.x:.2f}, {pose.y:.2f}{_how_known(pose)}")
+            point = f"{pose.x:.2f}, {pose.y:.2f}"
+            where = f"'{self._place_name}' ({point})" if self._place_name else point
+            return self.succeed(f"arrived at {where}{_how_known(pose)}")
         if tracker.missed:
             return self.fail(f"could not stop nearer than {tracker.missed:.3f} m to the last point")
         return self.request_motion(

@@ -37,6 +37,7 @@ class GoTo(Navigating):
     def initialise(self) -> None:
         super().initialise()
         self._aim = (self.goal, self.heading)
+        self._place_name = self.goal if isinstance(self.goal, str) else ""
 
     def update(self) -> Status:
         if self._aim != (self.goal, self.heading):

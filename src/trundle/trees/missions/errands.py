@@ -9,15 +9,16 @@ from trundle import (
     Sequence,
     Timeout,
 )
-from trundle.trees.leaves import FitForWork, GoTo, NextJob, Park, ReportResult, WaitForConfirmation
+from trundle.trees.leaves import FitForWork, GoTo, NextJob, Park, ReportResult, Undock, WaitForConfirmation
 
 
 def mission(
     speed: float | None = None, low: float = 0.25, high: float = 0.8, tries: int = 3, patience: float = 300.0
 ) -> Behaviour:
     """Do the jobs that are sent, in order, and charge when the battery is `low` or there is no work."""
+    trip = Sequence(Undock(), GoTo(Key("place"), Key("heading"), speed=speed), name="Trip")
     errand = Sequence(
-        RetryUntilSuccessful(GoTo(Key("place"), Key("heading"), speed=speed), tries, name="Go there"),
+        RetryUntilSuccessful(trip, tries, name="Go there"),
         Timeout(WaitForConfirmation(Key("question")), seconds=patience, name="Hand over"),
         ReportResult(name="Report done"),
         name="Errand",
