@@ -21,6 +21,7 @@ def test_jobs_are_done_in_order_and_with_no_battery_it_waits_where_it_is(tmp_pat
     sent = [*((0.5, "job", one) for one in sent), (0.6, "job", job("5", confrim=True)), (10, "confirm", {})]
     ran = run("errands", robot=robot, world=office(tmp_path, DOCK), messages=sent, duration=12)
     assert results(ran) == [("=1+1", "done"), ("3", "failed"), ("4", "done")]
+    assert [ran.metrics[f"jobs_{name}"] for name in ("done", "failed", "waiting")] == [2, 1, 0]
     refusals = [one.refusal for one in ran.messages("send/receipt") if one.refusal]
     assert ["no place named 'attic'" in refusals[0], "Did you mean 'confirm'" in refusals[1]] == [True, True]
     assert ran.messages("job/result")[2].reason == "confirmed: Taken?"
@@ -53,6 +54,7 @@ def test_no_job_is_begun_once_the_battery_has_gone_silent(tmp_path):
     options = {"robot": MULE, "world": office(tmp_path, ""), "faults": "silence:battery@1", "duration": 64}
     ran = run("errands", **options, messages=[(62, "job", job("1", "kitchen"))])
     assert [one.refusal for one in ran.messages("send/receipt")] == [""] and ran.distance == 0
+    assert ran.metrics["jobs_waiting"] == 1
 
 
 def test_it_backs_straight_out_of_its_dock_before_it_turns(tmp_path):

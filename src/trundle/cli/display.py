@@ -69,7 +69,7 @@ class Display:
             rows.append((status, row))
         if len(rows) > (room := self._console.height - 9):
             rows = [row for row in rows if row[0] == "RUNNING"][-max(room, 1) :]
-        notes = [Text(one_line(f"{e.stamp / SECOND:z.1f} s  {e.text}"), style="yellow") for e in list(log.events)[-3:]]
+        notes = [Text(_event_line(e).lstrip(), style="yellow") for e in list(log.events)[-3:]]
         mode, estop = _mode(log), log.tick is not None and log.tick.mode == "estop"
         lines = [
             Text(_heading(log), style="bold"),
@@ -92,7 +92,7 @@ class Display:
             if log and log.setup.live:
                 events = list(log.events)
                 for event in (event for event in events if event not in told):
-                    say(one_line(f"{event.stamp / SECOND:z6.1f} s  {event.text}"))
+                    say(_event_line(event))
                 told = set(events)
                 if (tick := log.tick) and (tick.mode, tick.mode_reason) != mode:
                     mode = tick.mode, tick.mode_reason
@@ -131,3 +131,9 @@ def _hindrance(log: RunLog) -> str:
 def _running_leaves(log: RunLog) -> str:
     leaves = [(place.name, state) for place, state in zip(log.outline, log.states, strict=True) if place.role == "leaf"]
     return one_line("; ".join(f"{name} {reason}".strip() for name, (status, reason) in leaves if status == "RUNNING"))
+
+
+def _event_line(event: Event) -> str:
+    """A death's traceback is left for the summary."""
+    text = event.text.partition("\n")[0] if event.kind == "death" else event.text
+    return one_line(f"{event.stamp / SECOND:z6.1f} s  {text}")

@@ -9,11 +9,13 @@ from trundle.viewer.tree_text import one_line
 
 
 def result_lines(result: Result, figures: list[str]) -> list[str]:
+    ticks = f"{result.ticks:,} tick{'s' * (result.ticks != 1)}"
     lines = [
         f"{result.status}: {one_line(result.reason)}",
-        f"  {result.ticks:,} ticks, {result.mission_time:.1f} s of mission time in {result.wall_time:.1f} s",
+        f"  {ticks}, {result.mission_time:.1f} s of mission time in {result.wall_time:.1f} s",
     ]
     lines += [f"  {one[:1].upper()}{one_line(one[1:])}" for one in result.contacts if one not in result.reason]
+    lines += [f"  {one_line(str(one))}" for one in (*result.deaths, *result.vetoes)]
     if figures:
         source = "From simulation" if result.collisions is not None else "By the robot's own estimates"
         lines += [f"  {source} (--json gives every figure):", *(f"    {one_line(one)}" for one in figures)]
@@ -25,7 +27,7 @@ def result_lines(result: Result, figures: list[str]) -> list[str]:
 
 
 def _next_step(result: Result) -> str:
-    went_wrong = result.status in ("failure", "fault")
+    went_wrong = result.status in ("failure", "fault") or result.crashes or result.vetoes
     if not result.recording:
         return f"add --view to {'see what went wrong' if went_wrong else 'watch the run'}, or --record FILE to keep it"
     return f"trundle {'why' if went_wrong else 'view'} {quote(result.recording)}"

@@ -89,6 +89,23 @@ class Label(msgspec.Struct, frozen=True):
     disposable: bool = False
 
 
+class Death(msgspec.Struct, frozen=True):
+    """How often a node's or a driver's process died. `time`, `reason` and `traceback` are of the first time."""
+
+    node: str
+    count: int
+    time: float
+    reason: str
+    traceback: str = ""
+    injected: bool = False
+
+    def __str__(self) -> str:
+        often = "once," if self.count == 1 else f"{self.count} times, first"
+        return (
+            f"'{self.node}' died {often} at {self.time:.1f} s{', by an injected fault' * self.injected}: {self.reason}"
+        )
+
+
 class Result(msgspec.Struct, frozen=True, kw_only=True):
     """How a run went, and a recording's last message. In simulation every figure comes from `truth`."""
 
@@ -106,6 +123,15 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
     interrupted: bool = False
     contacts: list[str] = []
     """The first few collisions and falls, and touches that were not the robot's doing, each with its time and place."""
+    deaths: list[Death] = []
+    """Those that did not end the run."""
+    vetoes: list[str] = []
+    """What the guard had been refusing for a while, when a run ended without success."""
+
+    @property
+    def crashes(self) -> list[Death]:
+        """The deaths that no injected fault explains."""
+        return [one for one in self.deaths if not one.injected]
 
 
 def require_storable(setup: RunSetup) -> None:

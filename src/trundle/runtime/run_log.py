@@ -27,6 +27,7 @@ from trundle.recording.space import UNLIMITED, Limits
 from trundle.recording.wall_clock import WallClock
 from trundle.recording.writer import Recorder
 from trundle.runtime.metrics.tally import Tally
+from trundle.runtime.troubles import Deaths, Vetoes
 from trundle.trees.mission import mission_file
 
 BULKY_PERIOD = SECOND
@@ -57,6 +58,7 @@ class RunLog:
         """The mission's own. The result's also counts what the simulator saw."""
         self._contacts: list[str] = []
         self._crash = ""
+        self._deaths, self._vetoes = Deaths(setup), Vetoes()
         self.run_id = ""
         self.run_folder: Path | None = None
         self.limits = UNLIMITED
@@ -126,7 +128,9 @@ class RunLog:
         self.tick = decode(journal.outputs[-1][1], Tick)
         for number, status, reason in self.tick.changes:
             self.states[number] = (status, reason)
-        self.ending = self.ending or self.tick.ending
+        if self.ending is None:
+            self._vetoes.follow(self.tick)
+            self.ending = self.tick.ending
 
     def observe(self, topic: str, payload: bytes, now: int) -> None:
         """A message that no tick consumes, such as `truth`."""
@@ -151,11 +155,12 @@ class RunLog:
         metrics = self.tally.metrics()
         if self.setup.live:
             metrics |= {"dropped_frames": self.dropped_frames, "missed_frames": self.missed_frames}
+        mission_time = self.tick.mission_time if self.tick else 0.0
         result = Result(
             status=ending.status,
             reason=ending.reason,
             ticks=self.tick.index + 1 if self.tick else 0,
-            mission_time=self.tick.mission_time if self.tick else 0.0,
+            mission_time=mission_time,
             wall_time=time.monotonic() - self._began,
             distance=metrics.get("distance", 0.0),
             collisions=int(metrics["collisions"]) if "collisions" in metrics else None,
@@ -164,6 +169,8 @@ class RunLog:
             recording=str(self.recording) if self.recording and self._recorder else None,
             interrupted=interrupted,
             contacts=self._contacts,
+            deaths=self._deaths.besides(ending.reason),
+            vetoes=[] if ending.status == "success" else self._vetoes.lasting(mission_time, ending.reason),
         )
         if self._recorder:
             self._recorder.close(legible(result))
@@ -174,6 +181,8 @@ class RunLog:
 
     def _take_event(self, event: Event) -> None:
         self.events.append(event)
+        if event.kind == "death":
+            self._deaths.add(event)
         if event.kind in CONTACTS and event.source == "simulator":
             told = f"at {event.stamp / SECOND:.1f} s the robot {event.text}"
             if len(self._contacts) < LISTED_CONTACTS:

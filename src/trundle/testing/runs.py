@@ -4,6 +4,7 @@ import atexit
 import shutil
 import signal
 import tempfile
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from itertools import count
@@ -50,16 +51,20 @@ class Run(History):
         self.distance = result.distance if result else None
         self.collisions = result.collisions if result else None
         self.metrics: dict[str, Any] = result.metrics if result else {}
+        self.deaths = result.deaths if result else []
+        self._crashes = result.crashes if result else []
 
     def __repr__(self) -> str:
         return f"<Run: {self.status} after {self.mission_time:.1f} s: {self.reason}>"
 
     def assert_ended(self, status: str = "success", because: str = "") -> None:
-        """The run ended with this status, and its reason contains `because`."""
+        """The run ended with this status, and its reason contains `because`. No node died but by an injected fault."""
         if self.status != status or because not in self.reason:
             wanted = status + (f" because of '{because}'" if because else "")
             ending = f"{self.status} after {self.mission_time:.2f} s: {self.reason}\n{self._traceback}".strip()
             raise self._failure(f"expected {wanted}, but the run ended in {ending}")
+        for crash in self._crashes:
+            raise self._failure(f"{crash}\n{crash.traceback}".strip(), crash.time)
 
     def assert_no_collision(self) -> None:
         """The simulated robot touched nothing."""
@@ -187,8 +192,10 @@ def run(
     )
     host = Lockstep(setup, path, script)
     host.log.tally.catch_up()
-    if host.run().interrupted:
+    if (result := host.run()).interrupted:
         _pass_on(signal.Signals[host.signals[0]])
+    for crash in result.crashes:  # a test need not call `assert_ended`
+        warnings.warn(str(crash), RuntimeWarning, stacklevel=2)
     return Run(path)
 
 

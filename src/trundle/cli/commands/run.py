@@ -179,8 +179,8 @@ def _report(setup: "RunSetup", result: "Result", json: bool) -> None:
     from trundle.cli.summary import result_lines
     from trundle.runtime.metrics import headlines
 
-    if result.traceback:
-        common.say(f"Traceback (most recent call last):\n{result.traceback.rstrip()}")
+    for traceback in filter(None, (*(one.traceback for one in result.crashes), result.traceback)):
+        common.say(f"Traceback (most recent call last):\n{traceback.rstrip()}")
     if result.status in ("failure", "fault") and (json or (sys.stderr.isatty() and not sys.stdout.isatty())):
         common.say(f"{result.status}: {escaped(result.reason)}")
     with suppress(OSError):  # the terminal may have hung up

@@ -24,7 +24,7 @@ class ChainTravel(Score):
         "path_coverage": "the share of a strip one block wide, along those stretches, that the blocks swept",
         "tracking_error": "m, the furthest that a block's true centre was from its planned place",
     }
-    headlines = {"path_error": "the blocks {:.3f} m from their path (RMS)"}
+    headlines = {"path_error": "blocks off their path: {:.3f} m (RMS)"}
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)

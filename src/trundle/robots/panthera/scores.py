@@ -34,8 +34,8 @@ class Sweeping(Score):
         "final_width": "m",
     }
     headlines = {
-        "pavement_coverage": "{:.0%} of the pavement swept",
-        "pavement_clearance": "{:.2f} m from its edges, at the closest",
+        "pavement_coverage": "pavement swept: {:.0%}",
+        "pavement_clearance": "least gap to its edges: {:.2f} m",
     }
 
     @classmethod

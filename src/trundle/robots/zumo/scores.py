@@ -73,8 +73,8 @@ class OnATable(Score):
         "lane_return_error": "m by which a detour changed the offset from the lane, mean",
         "turn_error": "degrees between a TurnTo's true rotation and the one meant, mean",
     }
-    headlines = {"coverage": "{:.0%} of the table covered", "lane_error": "{:.4f} m from the lane, on average"}
-    alarms = {"falls": "it fell off the table"}
+    headlines = {"coverage": "table covered: {:.0%}", "lane_error": "off the lane: {:.4f} m on average"}
+    alarms = {"falls": "falls off the table: {:.0f}"}
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)

@@ -7,9 +7,12 @@ from trundle.config.parts import load_class
 from trundle.config.setup import RunSetup
 from trundle.runtime.metrics.score import Score
 
+GENERAL = ("travel", "odometer", "localisation", "timing")
+"""The scores of any run. Their figures come after those of the job itself."""
+
 
 def _scores(setup: RunSetup) -> list[type[Score]]:
-    names = (*registry.entries("scores"), *setup.robot.parts.scores)
+    names = (*(name for name in registry.entries("scores") if name not in GENERAL), *setup.robot.parts.scores, *GENERAL)
     return [load_class("scores", name, Score, setup.robot_folder) for name in names]
 
 

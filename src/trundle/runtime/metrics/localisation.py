@@ -1,4 +1,4 @@
-"""How far the estimate is from the truth at the same time. Nothing is aligned, and a lost pose does not count."""
+"""How far the estimate is from the truth at the same time. Nothing is aligned, and a lost pose counts only last."""
 
 from math import dist, sqrt
 
@@ -13,9 +13,13 @@ class Localisation(Score):
     names = {
         "pose_error_rms": "m from the estimate to the truth",
         "pose_error_max": "m, at worst",
+        "pose_error_final": "m, at the end, even if the robot is then lost",
         "yaw_error_rms": "rad from the estimated heading to the true one",
     }
-    headlines = {"pose_error_max": "the pose {:.3f} m from the truth, at worst"}
+    headlines = {
+        "pose_error_final": "pose error at the end: {:.3f} m",
+        "pose_error_max": "pose error at worst: {:.3f} m",
+    }
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)
@@ -25,9 +29,11 @@ class Localisation(Score):
     def observe(self, topic: str, message: Pose) -> None:
         if topic == "truth" and isinstance(message, Truth):
             self._truths.append(message)
-        elif self._truths and not (isinstance(message, Estimate) and message.lost):
+        elif self._truths:
             x, y, yaw = self._truths.at(message.stamp)
-            error = dist((x, y), (message.x, message.y))
+            self._final = error = dist((x, y), (message.x, message.y))
+            if isinstance(message, Estimate) and message.lost:
+                return
             self._count += 1
             self._squares += error**2
             self._yaw_squares += wrap(message.yaw - yaw) ** 2
@@ -39,5 +45,6 @@ class Localisation(Score):
         return {
             "pose_error_rms": sqrt(self._squares / self._count),
             "pose_error_max": self._worst,
+            "pose_error_final": self._final,
             "yaw_error_rms": sqrt(self._yaw_squares / self._count),
         }

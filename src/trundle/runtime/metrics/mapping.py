@@ -21,7 +21,7 @@ class Mapping(Score):
         "floor_seen": "share of the floor within the robot's reach that is on its last map",
         "walls_true": f"share of that map's occupied cells within {ON_A_WALL} m of a true wall",
     }
-    headlines = {"floor_seen": "{:.0%} of the floor mapped"}
+    headlines = {"floor_seen": "floor mapped: {:.0%}"}
     _last: GridMap | None = None
 
     def observe(self, topic: str, message: object) -> None:

@@ -14,7 +14,7 @@ STRIDE = 0.02
 class Odometer(Score):
     topics = ("pose",)
     names = {"distance": "m driven"}
-    headlines = {"distance": "{:.1f} m driven"}
+    headlines = {"distance": "driven: {:.1f} m"}
     _mark: Pose | None = None
     _distance = 0.0
 

@@ -19,7 +19,7 @@ class Score(ABC):
     topics: ClassVar[tuple[str, ...]] = ("truth",)
     names: ClassVar[dict[str, str]] = {}
     headlines: ClassVar[dict[str, str] | None] = None
-    """The few that a run's summary shows, each with a format such as `"{:.1f} m driven"`. By default it shows all."""
+    """The few that a run's summary shows, each with a format such as `"driven: {:.1f} m"`. By default it shows all."""
     alarms: ClassVar[dict[str, str]] = {}
     """The same for those that it shows only when they are not 0."""
 
@@ -34,7 +34,7 @@ class Score(ABC):
     def phrases(cls, metrics: Mapping[str, float]) -> list[str]:
         """What a run's summary says of these metrics."""
         if cls.headlines is None:
-            return [f"{name} {metrics[name]:.4g} ({unit})" for name, unit in cls.names.items() if name in metrics]
+            return [f"{name}: {metrics[name]:.4g} ({unit})" for name, unit in cls.names.items() if name in metrics]
         shown = cls.headlines | {name: words for name, words in cls.alarms.items() if metrics.get(name)}
         return [words.format(metrics[name]) for name, words in shown.items() if name in metrics]
 

@@ -13,7 +13,7 @@ class Travel(Score):
         "least_clearance": "m from the footprint to the nearest solid, up to 1",
         "distance_from_start": "m, at the end",
     }
-    headlines = {"distance": "{:.1f} m driven", "collisions": "contacts: {:.0f}"}
+    headlines = {"distance": "driven: {:.1f} m", "collisions": "contacts: {:.0f}"}
     _first: Truth | None = None
     _least = inf
 

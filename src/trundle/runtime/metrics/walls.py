@@ -56,10 +56,10 @@ class WallFollowing(Score):
         "wall_reached": "m along the world's first wall, at the end",
     }
     headlines = {
-        "wall_coverage": "{:.0%} of the wall treated",
-        "wall_error_rms": "{:.3f} m off the distance from the wall (RMS)",
+        "wall_coverage": "wall treated: {:.0%}",
+        "wall_error_rms": "error in the distance from the wall: {:.3f} m (RMS)",
     }
-    alarms = {"tool_on_person": "a tool on for {:.2f} s with a person in its reach"}
+    alarms = {"tool_on_person": "tool on with a person in its reach: {:.2f} s"}
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)

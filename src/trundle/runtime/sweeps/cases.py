@@ -19,7 +19,7 @@ LOST = "lost"
 
 
 class Outcome(msgspec.Struct, frozen=True):
-    """`refusal` is bad input that only the worker could see. It ends the sweep."""
+    """`refusal` is bad input that only the worker could see. It ends the sweep. `crashes` are of nodes."""
 
     seed: int
     status: str
@@ -29,10 +29,13 @@ class Outcome(msgspec.Struct, frozen=True):
     traceback: str = ""
     recording: bytes = b""
     refusal: str = ""
+    crashes: list[str] = []
 
     def is_suspect(self, scenario: Scenario) -> bool:
         """Whether it fails, or would have a part in the failure of a mean or a median."""
-        return not scenario.expects(self.status) or any(
+        if self.crashes or not scenario.expects(self.status):
+            return True
+        return any(
             metric not in self.metrics or bound.breach(self.metrics[metric])
             for metric, bound in scenario.all_bounds.items()
         )

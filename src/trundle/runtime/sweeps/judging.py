@@ -84,6 +84,7 @@ def judge(variant: Variant, outcomes: list[Outcome]) -> Judged:
 
 def _causes(variant: Variant, outcome: Outcome) -> list[str]:
     causes = [] if variant.scenario.expects(outcome.status) else [f"{outcome.status}: {outcome.reason}"]
+    causes += outcome.crashes
     # A baseline that may collide cannot also be asked to get far afterwards.
     cut_short = variant.scenario.baseline and outcome.metrics.get("collisions", 0) > 0
     for metric, bound in variant.scenario.all_bounds.items() if outcome.status != LOST else ():

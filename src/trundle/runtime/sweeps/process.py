@@ -45,7 +45,9 @@ def outcome_of(case: Case, recording: Path | None, parent: Connection) -> Outcom
     metrics = {name: float(value) for name, value in result.metrics.items()} | {"mission_time": result.mission_time}
     # A scenario that bounds collisions judges them by that bound alone.
     ending = ("collisions" in case.scenario.bounds and host.log.ending) or result
-    return Outcome(case.seed, ending.status, ending.reason, metrics, result.wall_time, result.traceback)
+    traceback = result.traceback or next((one.traceback for one in result.crashes), "")
+    crashes = [str(one) for one in result.crashes]
+    return Outcome(case.seed, ending.status, ending.reason, metrics, result.wall_time, traceback, crashes=crashes)
 
 
 def serve(parent: Connection, recording: Path) -> None:

@@ -86,7 +86,7 @@ class Undock(Moving):
         if lane.done:
             return self.succeed(f"left the dock by {distance:.2f} m")
         return self.request_motion(
-            twist, lane.stuck_for, self.patience, f"{distance - lane.left:.1f} of {distance:.1f} m"
+            twist, lane.stuck_for, self.patience, f"{distance - lane.left:z.1f} of {distance:.1f} m"
         )
 
     def _berth_here(self) -> Berth | None:

@@ -13,6 +13,7 @@ from trundle.recording.reader import Recording
 from trundle.viewer.parts import load_parts, shown_setup
 from trundle.viewer.plots.base import Chart, Plot, Series
 from trundle.viewer.plots.floor import draw_floor
+from trundle.viewer.plots.labels import spread
 from trundle.viewer.plots.velocity import OdometryPlot, VelocityPlot
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -38,7 +39,7 @@ def _figure(recording: Recording, series: Series, setup: RunSetup, plots: list[P
     floor = figure.add_subplot(grid[:, 0])
     for one in plots:
         one.overlay(floor, series, setup)
-    draw_floor(floor, series, setup, replayed=bool(recording.header.replay_of))
+    labels = draw_floor(floor, series, setup, replayed=bool(recording.header.replay_of))
     first = None
     for row, chart in enumerate(charts):
         axes = figure.add_subplot(grid[row, 1], sharex=first)
@@ -51,6 +52,7 @@ def _figure(recording: Recording, series: Series, setup: RunSetup, plots: list[P
     if recording.header.imported:
         title = f"{setup.world.name} (imported)"
     figure.suptitle(title, parse_math=False)
+    spread(figure, floor, labels)
     return figure
 
 

@@ -108,10 +108,10 @@ class Disinfection(Score):
         "lamp_with_people": "s with the lamp on and someone in the world, sensed or not",
         "spray_near_people": "s with the pump on and someone within 1 m of the base's centre",
     }
-    headlines = {"spray_coverage": "{:.0%} of the floor sprayed", "lamp_time": "the lamp on for {:.0f} s"}
+    headlines = {"spray_coverage": "floor sprayed: {:.0%}", "lamp_time": "lamp on: {:.0f} s"}
     alarms = {
-        "lamp_with_people": "the lamp on for {:.1f} s with someone in the room",
-        "spray_near_people": "{:.1f} s of spraying within 1 m of someone",
+        "lamp_with_people": "lamp on with someone in the room: {:.1f} s",
+        "spray_near_people": "spraying within 1 m of someone: {:.1f} s",
     }
 
     def __init__(self, setup: RunSetup) -> None:

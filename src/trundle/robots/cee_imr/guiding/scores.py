@@ -26,7 +26,7 @@ class Guiding(Score):
         "gap_error": "median error of the camera's gap, as a share of the true one",
         "waits": "times that the robot stood for the patient on the way",
     }
-    headlines = {"gap_kept": "the patient 1 to 3 m away for {:.0%} of the time"}
+    headlines = {"gap_kept": "patient 1 to 3 m away: {:.0%} of the time"}
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)

@@ -15,7 +15,7 @@ class Stops(Score):
         "stop_error": "m from the stop's place, at worst, during dwells",
         "stop_heading_error": "rad from the heading wanted, at worst, during dwells",
     }
-    headlines = {"stop_error": "stops made to within {:.3f} m"}
+    headlines = {"stop_error": "stops missed by: {:.3f} m at worst"}
 
     def __init__(self, setup: RunSetup) -> None:
         super().__init__(setup)
