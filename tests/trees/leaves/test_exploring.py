@@ -45,6 +45,15 @@ def test_explore_maps_every_room_and_comes_home_though_the_mapper_dies(explored)
     assert first.at((4, 4)) == UNKNOWN, "it was told nothing of its world"
 
 
+def test_a_keep_out_zone_holds_on_a_map_that_grows(tmp_path):
+    zone = "[[zones]]\nkeep_out = true\npolygon = [[1.8, 0], [2.4, 0], [2.4, 1.8], [1.8, 1.8]]\n"
+    (world := tmp_path / "flat.toml").write_text(FLAT + zone)
+    ran = run(mission(tmp_path, "GoTo((4, 2))"), robot=ROBOT, world=world, slam=True)
+    assert ran.status == "success" and len(ran.messages("map")) > 1
+    assert len(ran.messages("route")) == len(ran.messages("route_request")), "the planner answered each time"
+    assert not any(1.8 < one.x < 2.4 and one.y < 1.8 for one in ran.messages("truth"))
+
+
 @pytest.mark.slow
 def test_it_replays_to_the_bit_and_its_map_serves_a_robot_that_does_not_know_its_start(explored, flat, tmp_path):
     assert cli("replay", flat.with_suffix(".mcap"), "--json").json["identical"] is True

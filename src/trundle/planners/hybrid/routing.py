@@ -40,7 +40,7 @@ class Routing:
         self._footprint = lru_cache(maxsize=8)(
             lambda shape: Footprint(body.footprint(shape), self._margin + LEEWAY + COMFORT)
         )
-        self._fences = {id(area): outline_points(area.sides) for area in known.zones.forbidden}
+        self._fences = [outline_points(area.sides) for area in known.zones.forbidden]
         if known.zones.forbidden:
             WayOut.compile()
         Trip.compile(self._footprint(body.start), self._margin)
@@ -110,7 +110,7 @@ class Routing:
         footprint, sensed = self._shaped(request), np.array(request.obstacles, float).reshape(-1, 2)
         if request.yaw is not None:  # nothing stands where the robot does
             sensed = sensed[footprint.gaps(transform(relative((*request.start, request.yaw), ORIGIN), sensed)) > 0]
-        points = np.vstack([self.known.solid_points, sensed, *(self._fences[id(area)] for area in zones)])
+        points = np.vstack([self.known.solid_points, sensed, *(self._fences if zones else ())])
         return Trip(footprint, self._margin, self.body.holonomic, points, request.start, request.yaw, request.goal)
 
     def _leave_zone(self, request: RouteRequest, zones: list[Area], trip: Trip) -> list[Pose2D]:
