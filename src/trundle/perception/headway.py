@@ -1,7 +1,7 @@
 """Telling when the wheels turn and the base does not move."""
 
 from collections import deque
-from math import degrees, hypot
+from math import degrees, exp, hypot
 from operator import add
 
 from trundle.geometry.poses import Pose2D
@@ -13,6 +13,8 @@ GRIPLESS = 0.2
 """The share of the wheels' motion under which the base is not moving."""
 CHECKED = 0.6
 """The share of the wheels' motion that a witness must be able to see, to call the base stuck."""
+FADING = 0.5
+"""Metres of the wheels' motion over which a noisy sighting goes on raising how much of it is needed."""
 
 
 class Headway:
@@ -22,6 +24,7 @@ class Headway:
         self._witness_says = witness_says
         self._totals: deque[tuple[float, ...]] = deque([(0.0,) * 10], maxlen=1000)
         """Running totals: seconds; then the wheels' step, its checked part, and what was seen of that part."""
+        self._spread = 0.0
 
     def stuck(
         self, seconds: float, step: Pose2D, checked: Pose2D, seen: Pose2D, spread: float = 0.0
@@ -31,7 +34,8 @@ class Headway:
         if hypot(seen_x, seen_y, LEVER * seen_turn) > GRIPLESS * hypot(x, y, LEVER * turn) + SPUN / 5 + 4 * spread:
             self.start_afresh()  # it moves, if not as the wheels say
             return None
-        totals, least = self._totals, SPUN + 8 * spread
+        self._spread = max(spread, self._spread * exp(-size(step) / FADING))
+        totals, least = self._totals, SPUN + 8 * self._spread
         totals.append(new := tuple(map(add, totals[-1], (seconds, *step, *checked, *seen))))
         enough = False
         while _enough(totals[1], new, least):
@@ -49,7 +53,7 @@ class Headway:
         return Traction(stuck=f"the wheels turned for {amount}, and {self._witness_says}", spun=claimed)
 
     def start_afresh(self) -> None:
-        self._totals = deque([self._totals[-1]], maxlen=self._totals.maxlen)
+        self._totals, self._spread = deque([self._totals[-1]], maxlen=self._totals.maxlen), 0.0
 
 
 def _enough(old: tuple[float, ...], new: tuple[float, ...], least: float) -> bool:
