@@ -111,6 +111,41 @@ def test_being_carried_along_a_like_aisle_is_noticed_while_the_start_has_rivals(
     arrived(attempt(AISLES, (3, 4.6), start=(3, 3, 1.57), faults=["carry:5,6,1.57@3"]), (3, 4.6))
 
 
+def wards(**furniture):
+    """Three like wards off a corridor. Furniture is a notch in the far wall, since a lidar maps nothing behind it."""
+    walls = [[[0, 0], [0, 5.8], [15.5, 5.8], [15.5, 4], [13.5, 4]]]
+    for name, x in zip("abc", (0, 4.5, 9), strict=True):
+        notch = [[x + along, out] for along, out in furniture.get(name, ())]
+        walls += [[[x, 0], *notch, [x + 4.5, 0], [x + 4.5, 4], [x + 2, 4]], [[x + 1, 4], [x, 4]]]
+    return f"walls = {walls}\n"
+
+
+BED, CUPBOARD = ((2.5, 0), (2.5, 2), (3.5, 2), (3.5, 0)), ((1.5, 0), (1.5, 0.6), (3.5, 0.6), (3.5, 0))
+
+
+@pytest.mark.parametrize(
+    ("mapped", "now", "start", "goal"),
+    [
+        ({"c": BED}, {}, (10.5, 3, -1), (10.2, 0.7)),
+        pytest.param({"c": BED}, {}, (4, 4.9, 0), (10.2, 0.7), marks=pytest.mark.slow),
+        pytest.param({"c": CUPBOARD}, {}, (4, 4.9, 0), (11.5, 1.2), marks=pytest.mark.slow),
+        pytest.param({"a": BED, "c": CUPBOARD}, {"a": BED, "c": BED}, (4, 4.9, 0), (10.2, 0.7), marks=pytest.mark.slow),
+    ],
+    ids=["a bed has gone from its start", "a bed has gone", "a cupboard has gone", "it is furnished as another"],
+)
+def test_changed_furniture_does_not_move_the_robot_to_a_like_room(attempt, tmp_path, mapped, now, start, goal):
+    ran = attempt(wards(**now), goal, map=write(tmp_path / "map.toml", wards(**mapped)), start=start)
+    assert ran.status == "success" and all(error < 0.15 and not pose.lost for pose, error in errors(ran))
+    ran.assert_at(*goal, within=0.15)
+
+
+@pytest.mark.slow
+def test_a_start_in_the_wrong_ward_is_dropped_at_the_sight_of_anothers_bed(attempt):
+    ran = attempt(wards(a=BED), (10.2, 1), start=(10.5, 2.5, -1), faults=["carry:1.5,2.5,-1@0"])
+    assert ran.status == "success" and ran.messages("pose")[-1].leaps == 1
+    ran.assert_at(10.2, 1, within=0.15)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("start", ["unknown", None])
 def test_a_map_of_another_building_gives_no_pose(attempt, tmp_path, start):

@@ -47,7 +47,7 @@ class Estimate(Pose, frozen=True):
             return "it is searching the map" if searching else f"only {self.fit:.0%} of the lidar's returns fit the map"
         if self.rivals:
             return f"{self.rivals + 1} places on the map look alike"
-        return "travel has yet to bear out the place that fits" if self.lost else ""
+        return "one place fits, but it must drive further to be sure" if self.lost else ""
 
     def caveat(self) -> str:
         """What to add to a claim that rests on this pose."""

@@ -5,7 +5,7 @@ import numpy as np
 from trundle.geometry.grid import FREE, OCCUPIED, UNKNOWN, Grid
 from trundle.geometry.poses import Floats, Point, Pose2D
 from trundle.perception.localisation.field import Field, grown
-from trundle.perception.localisation.likeness import misfit
+from trundle.perception.localisation.likeness import misfit, thinned
 from trundle.perception.localisation.search import Search
 
 FAINT_WALLS = 0.25
@@ -31,6 +31,10 @@ class Chart:
         on_walls = fit if self.edges is self.walls else self.walls.fit(pose, points)
         return (self.edges, fit) if fit - on_walls > FAINT_WALLS else (self.walls, on_walls)
 
-    def misfit(self, pose: Pose2D, lidar: Point, points: Floats) -> float:
+    def unmapped(self, pose: Pose2D, points: Floats) -> float:
+        """The share of the surface in view that is off the map. It goes by length, so what is near counts no more."""
+        return 1 - self.edges.fit(pose, thinned(points))
+
+    def misfit(self, pose: Pose2D, lidar: Point, points: Floats) -> tuple[float, float]:
         edges = self.edges
         return misfit(edges.distances, self.walls.distances, edges.resolution, self._reach, pose, lidar, points)

@@ -13,6 +13,7 @@ from trundle.perception.localisation.field import AFTER_SEARCH
 from trundle.perception.localisation.likeness import thinned
 from trundle.perception.localisation.motion import Belief, MotionModel
 from trundle.perception.localisation.search import some
+from trundle.perception.localisation.tracking import REARRANGED
 
 STRIDE, LEVER = 0.3, 0.7
 """Metres of travel between views, and the metres that a radian of turning counts for."""
@@ -85,17 +86,21 @@ class Contest:
     """With a `standing`, the tracker's pose is the favourite, until it is unseated and `standing` becomes None.
 
     It is `over` once the favourite has no rival, or else one hypothesis has won.
+    It is `jolted` if it began at a sudden change of the view.
     """
 
-    def __init__(self, chart: Chart, motion: MotionModel, standing: Standing | None) -> None:
-        self._chart, self._motion, self.standing = chart, motion, standing
+    def __init__(self, chart: Chart, motion: MotionModel, standing: Standing | None, jolted: bool) -> None:
+        self._chart, self._motion, self.standing, self.jolted = chart, motion, standing, jolted
         self.over, self._search_due = False, True
         self._views: list[View] = []
         self._waiting: deque[View] = deque(maxlen=WINDOW)
         self._favourite: list[float] = []
+        self._unexcused: list[float] = []
+        """By view, the favourite's misfit, and the part of it that is not put down to furniture."""
         self._pool: list[Hypothesis] = []
         self._searched: set[int] = set()
-        self._challenged = False
+        self.challenged = self._threatened = False
+        """Whether a rival fits the newest view better than the favourite does, and by more than is excused."""
         self.best: list[Belief] = []
         """The hypotheses that fit, but for the favourite, the best first, as of odometry's pose `anchor`."""
         self.anchor: Pose2D = (0.0, 0.0, 0.0)
@@ -117,8 +122,8 @@ class Contest:
 
     @property
     def pending(self) -> bool:
-        """Whether a rival fits the newest view better than the favourite does. More views will soon settle it."""
-        return self._challenged and self.standing is not None
+        """Whether the newest view counts towards unseating the favourite. More views will soon settle it."""
+        return self._threatened and self.standing is not None
 
     @property
     def searching(self) -> bool:
@@ -169,8 +174,19 @@ class Contest:
         kept = WINDOW if pool or self.standing else 1
         self._pool, self._views = pool, [*self._views, view][-kept:]
         if self.standing:
-            misfit = self._chart.misfit(view.favourite, view.lidar, view.points)
+            misfit, unexcused = self._misfits_of_favourite(view)
             self._favourite = [*self._favourite, misfit][-WINDOW:]
+            self._unexcused = [*self._unexcused, unexcused][-WINDOW:]
+
+    def _misfits_of_favourite(self, view: View) -> tuple[float, float]:
+        """Among like rooms, another is often furnished more as this one now is. That must not move the robot there.
+
+        A given pose has been borne out by nothing yet, so it is excused only what has been taken away.
+        """
+        misfit, in_front = self._chart.misfit(view.favourite, view.lidar, view.points)
+        if self.jolted or self._chart.unmapped(view.favourite, view.points) >= REARRANGED:
+            return misfit, misfit
+        return misfit, 0.0 if self.standing is TRACKED else in_front
 
     def _follow(self, belief: Belief, before: View, view: View) -> tuple[Belief, float]:
         x, y, turn = step = relative(before.odom, view.odom)
@@ -184,7 +200,7 @@ class Contest:
         chart = self._chart
         field, _ = chart.field_for(belief.pose, view.points, chart.edges.fit(belief.pose, view.points))
         belief = field.refine(belief, view.points)
-        return belief, chart.misfit(belief.pose, view.lidar, view.points)
+        return belief, chart.misfit(belief.pose, view.lidar, view.points)[0]
 
     def _search(self) -> Work:
         """Add the places that fit the richest view not yet searched, and then all the others."""
@@ -235,9 +251,8 @@ class Contest:
             rivals = [one for one in pool if one.misfit <= POOR and not alike(one.belief.pose, here)]
             rivals = [one for one in rivals if self._lead(one.misfits, favourite) > standing.rivalled]
             better = [one for one in rivals if one.misfit <= GOOD and one.misfits[-1] < favourite[-1] - NOISE]
-            gains = ((favourite[-1] - one.misfits[-1] - NOISE) * _weight(self._views[-1]) for one in better)
-            self._challenged = any(gain >= TELLING for gain in gains)
-            leads = (self._lead(one.misfits, favourite) for one in better if len(self._views) > 1)
+            self.challenged, self._threatened = self._telling(better, favourite), self._telling(better, self._unexcused)
+            leads = (self._lead(one.misfits, self._counted_against(one)) for one in better if len(self._views) > 1)
             if any(lead >= standing.unseated for lead in leads) or (rivals and standing is GUESSED):
                 standing = None
             else:
@@ -251,6 +266,14 @@ class Contest:
             yield 1
         self.standing, self._pool = standing, kept
         self.best, self.anchor = [one.belief for one in self._pool], self._views[-1].odom
+
+    def _telling(self, rivals: list[Hypothesis], misfits: list[float]) -> bool:
+        return any((misfits[-1] - one.misfits[-1] - NOISE) * _weight(self._views[-1]) >= TELLING for one in rivals)
+
+    def _counted_against(self, rival: Hypothesis) -> list[float]:
+        """The favourite's misfits. An excuse may bring it level with a rival, but not ahead."""
+        views = zip(self._favourite, self._unexcused, rival.misfits, strict=True)
+        return [min(whole, max(unexcused, theirs)) for whole, unexcused, theirs in views]
 
     def _lead(self, one: list[float], other: list[float]) -> float:
         gaps = zip(one, other, self._views, strict=True)

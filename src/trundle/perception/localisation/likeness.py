@@ -29,9 +29,12 @@ def thinned(points: Floats) -> Floats:
 @kernel
 def misfit(
     edges: Distances, walls: Distances, resolution: float, reach: float, pose: Pose2D, lidar: Point, points: Floats
-) -> float:
-    """The mean cost of the returns: 0 within `reach` of the map, `MISS` beyond twice that, and more behind a wall."""
-    total, c, s = 0.0, cos(pose[2]), sin(pose[2])
+) -> tuple[float, float]:
+    """The mean cost of the returns: 0 within `reach` of the map, `MISS` beyond twice that, and more behind a wall.
+
+    The second figure leaves out those behind a wall, as if what the map has there had been taken away.
+    """
+    total, in_front, c, s = 0.0, 0.0, cos(pose[2]), sin(pose[2])
     x0, y0 = pose[0] + c * lidar[0] - s * lidar[1], pose[1] + s * lidar[0] + c * lidar[1]
     for i in range(len(points)):
         dx = pose[0] + c * points[i, 0] - s * points[i, 1] - x0
@@ -42,6 +45,10 @@ def misfit(
         if gap > allowed and not crosses(edges, resolution, x0, y0, dx, dy, WELL_BEHIND):
             gap = look_up(edges, resolution, x0 + dx, y0 + dy)[0]
         if gap > allowed:
-            total += MISS * min(gap / allowed - 1, 1.0)
-            total += THROUGH_A_WALL * crosses(walls, resolution, x0, y0, dx, dy, WELL_BEHIND)
-    return total / max(len(points), 1)
+            cost = MISS * min(gap / allowed - 1, 1.0)
+            total += cost
+            if crosses(walls, resolution, x0, y0, dx, dy, WELL_BEHIND):
+                total += THROUGH_A_WALL
+            else:
+                in_front += cost
+    return total / max(len(points), 1), in_front / max(len(points), 1)

@@ -10,12 +10,12 @@ from trundle.perception.localisation.field import STRAY
 from trundle.perception.localisation.likeness import thinned
 from trundle.perception.localisation.lines import LineFilter
 from trundle.perception.localisation.motion import Belief, MotionModel, Trail
-from trundle.perception.localisation.tracking import ANCHORED, FEWEST_RETURNS, PoseTracker
+from trundle.perception.localisation.tracking import ANCHORED, FEWEST_RETURNS, JOLT, PoseTracker
 from trundle.perception.witness.facets import facets
 
 AT_THE_START = np.diag([0.1, 0.1, 0.1]) ** 2
-JOLT, DIP = 0.3, 0.05
-"""Falls in the fit from one scan to the next: after which the map is always searched, and now and then."""
+DIP = 0.05
+"""A fall in the fit from one scan to the next after which the map is searched now and then."""
 QUIET = 1.0, 16.0
 """Metres between searches on slight grounds. It doubles while they keep coming, as on a map that is out of date."""
 LAPSE = 0.5
@@ -56,7 +56,7 @@ class Locator:
     @property
     def doubted(self) -> bool:
         contest = self.contest
-        pending = contest is not None and (contest.pending or (self._jolted and contest.searching))
+        pending = contest is not None and (contest.pending or (contest.jolted and contest.searching))
         return pending or self.lost or self.tracker.doubted
 
     def moved(self, metres: float) -> None:
@@ -136,11 +136,11 @@ class Locator:
             self._quiet = min(2 * self._quiet, QUIET[1]) if again else QUIET[0]
             self._quiet_until, self._uneasy = self._travel + self._quiet, False
             # It begins afresh, since views from before a robot was moved would count against its true place.
-            if self.contest is contest and not (contest and contest.pending):
+            if self.contest is contest and not (contest and contest.challenged):
                 self._begin(standing)
 
     def _begin(self, standing: Standing | None, jolted: bool = False) -> None:
-        self.contest, self._jolted = Contest(self._chart, self._motion, standing), jolted
+        self.contest = Contest(self._chart, self._motion, standing, jolted)
 
 
 def rehearse(chart: Chart, lines: LineFilter | None) -> None:

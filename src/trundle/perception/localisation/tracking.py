@@ -23,6 +23,10 @@ COAST, COAST_TURN, COAST_FOR = 0.05, 0.01, nanoseconds(0.25)
 """The metres, radians and time over which odometry alone may carry a corrected pose that each scan bears out."""
 SPOTLESS, DOUBTFUL, UNLIKELY, ANCHORED = 0.95, 0.8, 0.6, 0.25
 """Fits: that needs no explaining, that does, that is worth a wide search, and that still holds the pose."""
+JOLT = 0.3
+"""A fall in the fit from one scan to the next that shows that the robot may have been moved."""
+REARRANGED = 0.5
+"""The share of the surface in view that may be off the map, by moved furniture, where there has been no such fall."""
 CLEARLY_BETTER = 0.1
 """The rise in the fit for which another pose is taken."""
 NEARBY, WIDELY = (4, 15), (12, 25)
@@ -77,7 +81,7 @@ class PoseTracker:
             self._coast_until = 0
             self._judge_empty(scan, pose)
             return
-        self.fit = self._chart.edges.fit(pose, points)
+        before, self.fit = self.fit, self._chart.edges.fit(pose, points)
         short = STILL <= moved < self._coast and abs(step[2]) < COAST_TURN
         if short and scan.stamp < self._coast_until and self.fit >= SPOTLESS:
             self.coasted, self._sound_at = True, scan.stamp
@@ -87,7 +91,7 @@ class PoseTracker:
             belief, self.fit = self._corrected(belief, step, scan, points)
             self.belief, self.anchor = belief, here
             self._unseen_for += hypot(step[0], step[1])
-        self._judge(scan, points, belief)
+        self._judge(scan, points, belief, before)
         settled = correcting and self.fixed and self.fit >= SPOTLESS and not self.doubted
         self._coast_until = scan.stamp + COAST_FOR if settled else 0
 
@@ -144,7 +148,7 @@ class PoseTracker:
         else:
             self.doubted = self.lost
 
-    def _judge(self, scan: Scan, points: Floats, belief: Belief) -> None:
+    def _judge(self, scan: Scan, points: Floats, belief: Belief, before: float) -> None:
         walls, fit, steady = self._chart.walls, self.fit, self._sound_at is not None and not self.doubted
         self.pierced = 0.0 if fit >= SPOTLESS else walls.pierced(belief.pose, scan.mount[:2], points)
         # One corner of a room fits another, but then some beams pass through walls. Each counts double against the fit.
@@ -157,6 +161,8 @@ class PoseTracker:
             self.crowded = self._in_a_crowd(scan, belief.pose, points)
             hidden = self.crowded and (self._unseen_for < BLINDFOLD if steady else seen and not self.lost)
             sound = sound or hidden or (steady and fit >= ANCHORED)
+        if steady and not sound and before - fit < JOLT:  # it has driven up to furniture that was moved
+            sound = self._chart.unmapped(belief.pose, points) < REARRANGED
         if sound or (not self.lost and self.pierced < STRAY and len(points) < OPEN_GROUND * len(scan.ranges)):
             self._sound_at, self._unsound, self.doubted, self.lost = scan.stamp, 0, False, False
         else:
