@@ -101,6 +101,18 @@ def test_no_beam_clears_a_contact_but_standing_on_it_does(watcher):
     assert watcher.move(x=0.5) == [1.0]
 
 
+def test_a_contact_with_something_seen_goes_when_that_does_and_no_other(watcher):
+    watcher.look(bumper=Bumper((True,), ((-0.3, 0.0),)))
+    watcher.wait(1)
+    watcher.look(0.34)
+    watcher.look(0.34, bumper=Bumper((True,), ((0.3, 0.0),)))
+    for _ in range(20):
+        watcher.look(0.34)
+    assert watcher.map.felt()[:, 0].tolist() == pytest.approx([0.32, -0.32])
+    watcher.wait(1)
+    assert watcher.map.unmapped[:, 0].tolist() == pytest.approx([-0.32])
+
+
 def test_walkers_and_a_jump_of_the_pose_leave_no_marks(watcher):
     watcher.look(2.0)
     watcher.look(1.0)

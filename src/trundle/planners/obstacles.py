@@ -1,5 +1,6 @@
 """The live obstacle map: what the sensors have found round the robot, as marks in the world frame."""
 
+from dataclasses import dataclass
 from itertools import compress
 from math import dist, hypot, inf
 
@@ -14,8 +15,9 @@ from trundle.messages.localisation import Estimate
 from trundle.messages.proximity import Bumper, Sonar
 from trundle.messages.routes import SensedObstacles
 from trundle.perception.localisation.motion import Trail
+from trundle.perception.movers.detection import PERSON
 from trundle.planners.floor import Floor
-from trundle.planners.marking import FELT, HEARD, MAPPED, look_through, merge, place_returns
+from trundle.planners.marking import FELT, HEARD, MAPPED, SEEN, look_through, merge, place_returns
 
 NOTHING: Floats = np.empty((0, 2))
 
@@ -38,8 +40,21 @@ TOUCH = 0.02
 """Metres outside the footprint at which a contact is marked."""
 PUSH = 0.05
 """Metres of futile travel that show which side is blocked. A futile turn does not."""
+CULPRIT, IN_PLACE = 0.3, 0.1
+"""Metres from a contact within which something seen explains it, and from that within which it is still there."""
+ONE_TOUCH = 0.5
+"""Seconds between contacts within which they are one touch."""
 SQUARE, MOST_SQUARES = 0.08, 800
 """Metres a side, and how many of the nearest are recorded: enough to see, and smaller than the scans."""
+
+
+@dataclass
+class _Touch:
+    """The times of a run of contacts, and the place of what was seen to make the first, as one row or none."""
+
+    began: float
+    ended: float
+    culprit: Floats
 
 
 class ObstacleMap:
@@ -60,6 +75,8 @@ class ObstacleMap:
         self._scan: Scan | None = None
         self._sonar: Sonar | None = None
         self._outline: Floats = np.empty((0, 4))
+        self._touches: list[_Touch] = []
+        self._walkers = NOTHING
         self._keep(np.empty((0, 4)))
         self.fresh: list[tuple[Point, Floats]] = []
         self._look(BLANK_SCAN)  # compiles it
@@ -111,6 +128,7 @@ class ObstacleMap:
 
     def erase(self, centres: Floats, radius: float | Floats) -> None:
         """Drop the lidar's marks in some discs, such as those of people who are walking."""
+        self._walkers = centres
         if len(centres):
             outside = (_distances(self.points, centres) > radius).all(axis=1)
             self._keep(self._marks.compress(outside | (self._marks[:, 3] >= HEARD), axis=0))
@@ -122,6 +140,10 @@ class ObstacleMap:
     def near(self, place: Point, reach: float) -> Floats:
         """The `points` within so many metres of a place."""
         return np.asarray(self.points[np.hypot(*(self.points - place).T) <= reach])
+
+    def felt(self) -> Floats:
+        """The `points` that a contact, or a suspected one, has left."""
+        return self.points.compress(self._marks[:, 3] == FELT, axis=0)
 
     def outlook(self) -> SensedObstacles:
         """What the map lacks, in squares, for the record."""
@@ -158,6 +180,19 @@ class ObstacleMap:
             beams = float(scan.angle_min), float(scan.angle_step), float(self._ranges[0]), float(self._ranges[1])
             look_through(self._marks, np.ascontiguousarray(scan.ranges, np.float32), beams, self.lidar, now)
         self._keep(merge(found, odd, self._marks, base, self._outline, now, self._lives))
+        self._walkers, self._touches = NOTHING, [one for one in self._touches if not self._settle(one, now)]
+
+    def _settle(self, touch: _Touch, now: float) -> bool:
+        """Drop a touch's marks if what made it has gone. Returns whether there is no more to wait for."""
+        if now - touch.ended <= ONE_TOUCH:
+            return False
+        if not len(touch.culprit) or now - touch.ended > LIFETIME:
+            return True
+        times, kinds = self._marks[:, 2:].T
+        if min(gaps(touch.culprit, self.points[kinds == SEEN])[0], self.floor.look_up(touch.culprit)[0]) <= IN_PLACE:
+            return False
+        self._keep(self._marks[(kinds != FELT) | (times < touch.began) | (times > touch.ended)])
+        return True
 
     def _listen(self, sonar: Sonar, returns: Floats) -> None:
         for mount, distance in zip(sonar.mounts, sonar.ranges, strict=True):
@@ -179,6 +214,13 @@ class ObstacleMap:
             rim = self._outline[side, :2] * (1 - share) + self._outline[side, 2:] * share
             x, y = transform(pose, rim[None] * (1 + TOUCH / max(np.hypot(*rim), TOUCH)))[0].tolist()
             self._add((x, y), FELT)
+            now = self._marks[0, 2]
+            if not self._touches or now - self._touches[-1].ended > ONE_TOUCH:
+                seen = np.vstack([self.strangers, self._walkers])
+                away = np.hypot(*(seen - (x, y)).T)
+                away[len(self.strangers) :] -= PERSON
+                self._touches.append(_Touch(now, now, seen[(away == away.min(initial=inf)) & (away < CULPRIT)][:1]))
+            self._touches[-1].ended = now
 
 
 def gaps(places: Floats, points: Floats) -> Floats:

@@ -36,8 +36,8 @@ STAND_OFF = 0.8
 """Metres that are left before what blocks the only way, so that someone there has room to leave."""
 LANE_WAIT = 3.0
 """Seconds for which a blocked lane is waited on, in case it is someone passing."""
-COMPANY = 1.5
-"""Metres within which a person is taken to be the cause of a stall."""
+COMPANY, COMING = 1.5, 5.0
+"""Metres within which a person is taken to be the cause of a stall, if they come there within so many seconds."""
 EXACTLY = 2.0
 """Metres after a stall for which no corner is cut, since cutting one may have led to it."""
 EASING_SPEED, EASING_HELD = 0.12, 1.5
@@ -216,7 +216,7 @@ class Navigating(Asking, Piloting):
         return SHORTER if roundabout and self.now > self._planned_at + SHORTCUTS else ""
 
     def _stalled(self, course: Course, patience: float) -> Status:
-        if self._pilot.nearest_person() < COMPANY:
+        if self._pilot.nearest_person(COMING) < COMPANY:
             self._held_up += self.stalled_for
             if self._held_up > patience:
                 return self.fail(f"people were in the way at {spoken(self.pose.pose[:2])} for {patience:g} s")
@@ -247,5 +247,11 @@ class Navigating(Asking, Piloting):
         elif over and self.obstacles.touching:
             return self.fail(f"the bumper is pressed, and for {patience:g} s there was no way on from what it touches")
         elif over:
-            return self.fail(f"{refusal}, and did so for {patience:g} s")
+            return self.fail(f"{refusal}, and did so for {patience:g} s{self._felt()}")
         return self.stand_by(f"waiting for a way: {refusal}", speed)
+
+    def _felt(self) -> str:
+        """A contact's mark that is near enough to be what blocks, since whoever comes to look may see nothing there."""
+        here, within = self.pose.pose[:2], self.context.body.reach + 2 * STAND_OFF
+        near = [(x, y) for x, y in self.obstacles.felt().tolist() if dist((x, y), here) < within]
+        return f": the bumper, or a stall, marked something at {spoken(near[0])}" if near else ""
