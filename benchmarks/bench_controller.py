@@ -42,8 +42,9 @@ def peers_dynamics(torch, problem):
     probe_x, probe_y = torch.from_numpy(body.probes).T[:, :, None]
     line, roomy = torch.from_numpy(course), costs.least + costs.comfort
     starts, sides, turn = line[:-1, :4], line[1:, :4] - line[:-1, :4], hypot(*course[0, 2:4])
-    px, py, pvx, pvy, size = torch.from_numpy(people).float().T[:, :, None]
+    px, py, pvx, pvy, size, leeway, keeping, bound = torch.from_numpy(people).float().T[:, :, None]
     pace, stride = pvx.hypot(pvy), 0.3 + CHECK_EVERY * m.dt * (m.speed + 0.3 * m.turn_rate)
+    way_x, way_y = bound * pvx / pace, bound * pvy / pace
     trust = costs.trust * sidestep_time(m.speed, m.turn_rate)
 
     def cell(x, y, scale, count):
@@ -66,17 +67,21 @@ def peers_dynamics(torch, problem):
         return ux * share * slower, uy * share * slower, spin * slower
 
     def passing_people(x, y, c, s, vx, vy, omega, squared_speed, time):
-        dx, dy, (bx, by, length, width) = px + pvx * time - x, py + pvy * time - y, body.box
+        fled, (bx, by, length, width) = (x * way_x + y * way_y).relu(), body.box
+        dx, dy = px + pvx * time + fled * way_x - x, py + pvy * time + fled * way_y - y
         ahead, left = c * dx + s * dy, c * dy - s * dx
         along, across = ahead - ahead.clamp(bx - length, bx + length), left - left.clamp(by - width, by + width)
         apart, outside, walking = dx.hypot(dy), along.hypot(across) + 1e-9, pace.clamp(min=0.3)
         gap, lean = outside.maximum(apart - body.radius) - size, (dx * pvy - dy * pvx) / apart
         closing = (((vx - omega * left) * along + (vy + omega * ahead) * across) / outside).relu()
         blame = 1 + (costs.blame + costs.strike * (1 - gap / GRAZE).clamp(0, 1)) * closing
-        lean, doubt = lean * (costs.side / walking), costs.doubt + costs.drift * time * pace.clamp(max=1)
+        lean, doubt = lean * (keeping / walking), (costs.doubt + costs.drift * time * pace.clamp(max=1)).minimum(leeway)
         risk = (1 - (gap + min(time / 2, 1) * (-pvx / walking).relu() * lean.clamp(max=0)) / doubt).relu()
         in_the_way = (1 - (gap + lean) / costs.berth).relu().square() * (costs.intrusion * (pace / 0.3).clamp(max=1))
         haste = costs.hurry * (squared_speed.sqrt() - costs.stroll - gap.relu()).relu().square() * (gap < 1)
+        half = length * (c * way_y - s * way_x).abs() + width * (c * way_x + s * way_y).abs()
+        off = ((dx - c * bx + s * by) * way_y - (dy - s * bx - c * by) * way_x).abs() - half - size
+        in_the_way += costs.lane * (leeway.clamp(max=costs.doubt) - off).relu() * (dx * way_x + dy * way_y < 0)
         return m.dt * (costs.touch / (1 + time / trust) ** 2 * risk.square() * blame + in_the_way + haste).sum(0)
 
     def following(x, y, c, s, since):

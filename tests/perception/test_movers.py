@@ -14,7 +14,7 @@ BEAMS, RATE = 540, 10
 POSTS = [(2.0, 1.0, 0.05), (2.4, 1.1, 0.05), (3.0, -1.0, 0.25), (1.0, -1.5, 0.1), (5.0, 2.0, 0.2), (-2.0, 0.5, 0.03)]
 
 
-def watch(discs_at, seconds=3.0):
+def watch(discs_at, seconds=3.0, beams=BEAMS):
     """For each scan in a corridor 6 m wide, its time and the people."""
     movers, random, seen = Movers(), np.random.default_rng(0), []
     for time in np.arange(1, seconds * RATE + 1) / RATE:
@@ -28,7 +28,8 @@ def watch(discs_at, seconds=3.0):
         ranges += random.normal(0, 0.015, BEAMS)
         ranges[(ranges > 12) | (random.random(BEAMS) < 0.03)] = np.inf
         stamp = nanoseconds(time)
-        movers.update(Odometry(*pose, stamp=stamp), Scan(ranges.astype(np.float32), 0.0, tau / BEAMS, stamp=stamp))
+        scan = Scan(ranges[:beams].astype(np.float32), 0.0, tau / BEAMS, stamp=stamp)
+        movers.update(Odometry(*pose, stamp=stamp), scan)
         seen.append((time, movers.people(stamp, pose)))
     return seen
 
@@ -46,6 +47,13 @@ def test_a_walker_is_found_with_their_place_and_velocity(velocity):
         assert len(people) == 1
         assert people[0, :2] == pytest.approx(place(time), abs=0.08)
         assert people[0, 2:4] == pytest.approx(velocity, abs=0.25)
+
+
+def test_a_walker_in_the_blind_sector_is_expected_to_walk_on_for_a_while():
+    seen = watch(lambda time: [(4.0, 2.7 - 0.8 * time, 0.22)], seconds=10, beams=BEAMS // 2)
+    time, people = seen[59]
+    assert people[:, :2].tolist() == [pytest.approx((4.0, 2.7 - 0.8 * time), abs=0.4)]
+    assert not len(seen[-1][1])
 
 
 def test_two_swinging_legs_are_one_person():

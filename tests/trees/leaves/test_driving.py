@@ -50,6 +50,14 @@ class ZoneSpeed(Leaf):
     def update(self):
         self.v = 0.2 if 3 < self.pose.x < 4 else 0.8
         return Status.SUCCESS
+
+class FeelDoor(Leaf):
+    def setup(self, **keywords):
+        self.obstacles = self.context.obstacles
+
+    def update(self):
+        self.obstacles.suspect((4.0, 0.0))
+        return Status.SUCCESS
 """
 
 
@@ -97,6 +105,27 @@ def test_it_passes_a_walker_on_its_right_without_stopping(drive, seed, width, la
     assert max(len(one.people) for one in done.messages("people")) == 1 and done.messages("local_path")
 
 
+LONG_NOSED = (
+    CART.replace("[0.35, ", "[0.65, ").replace("[-0.35, ", "[-0.25, ").replace("0.3, 0.12", "0.62, 0")
+).replace("4.7124", "4.1888")
+
+
+@pytest.mark.parametrize("robot", [CART, LONG_NOSED], ids=["cart", "long nosed"])
+@pytest.mark.parametrize(("width", "lane", "pace"), [(1.8, -0.3, 0.9), (1.8, 0.15, 0.6), (2.4, 0.0, 1.3)])
+def test_in_a_corridor_it_pulls_over_for_a_walker_and_never_turns_to_flee(drive, robot, width, lane, pace):
+    done = drive("GoTo((9, 0), speed=0.6)", hall(width) + person((0, 13, lane), (12.5 / pace, 0.5, lane)), robot)
+    done.assert_ended("success")
+    assert done.metrics["least_clearance"] > 0.05 and abs(path(done)[3]).max() < 1.5
+
+
+def test_it_stands_for_a_walker_whom_there_is_no_room_to_pass(tmp_path):
+    mission = write(tmp_path / "go.py", f"{HEADER}\ndef mission():\n    return GoTo((7, 0), speed=0.42)\n")
+    world = write(tmp_path / "world.toml", hall(1.6) + person((0, 13, 0), (13, 0.5, 0)))
+    done = run(mission, robot=write(tmp_path / "robot.toml", LONG_NOSED), world=world, duration=12)
+    assert {one.kind for one in done.messages("event")} & {"collision", "walked_into"} == {"walked_into"}
+    assert abs(path(done)[3]).max() < 1.5
+
+
 def test_it_can_keep_left_and_the_run_replays(drive):
     robot = CART + '[controller]\nkind = "mppi"\noptions = { side = "left" }'
     done = drive("GoTo((7, 0))", hall(4) + person((0, 11, 0), (10.5, 0.5, 0)), robot)
@@ -116,8 +145,8 @@ def test_it_slows_beside_a_person_whom_it_must_pass_closely(drive):
     "walk",
     [
         ((4.2, 4.77, -0.98), (8.57, 2.15, 2.36)),
-        ((3.85, 5.19, -1.21), (9.57, 1.9, 2.14)),
-        ((3.79, 4.52, -0.91), (9.17, 2.51, 2.6)),
+        ((3.85, 5.04, -1.21), (9.57, 1.75, 2.14)),
+        ((3.79, 4.22, -0.91), (9.17, 2.21, 2.6)),
     ],
 )
 def test_it_does_not_swing_into_someone_who_steps_out_too_late_to_be_avoided(tmp_path, walk):
@@ -136,6 +165,11 @@ def test_it_waits_short_of_someone_in_the_only_door_without_pivoting(drive):
     done.assert_ended("success")
     t, x, _, yaw = path(done)
     assert x[t < 8].max() < 3 and abs(yaw[t < 8]).max() < 0.1
+
+
+def test_a_contacts_mark_in_the_only_door_is_named_in_the_reason(drive):
+    done = drive("ReactiveSequence(FeelDoor(), GoTo((6, 0), patience=1))", hall(4, *DOOR), start=(2.5, 0, 0))
+    done.assert_ended("failure", "the bumper, or a stall, marked something at (4.00, 0.00)")
 
 
 @pytest.mark.parametrize("seed", seeds())

@@ -25,6 +25,8 @@ SURE, BLURRED = 0.12, 0.35
 """Seconds of signs that confirm a mover, and what they count for while it is partly hidden, as bits of wall are."""
 COASTING, FLICKER = 1.5, 0.3
 """Seconds for which a mover, and any other thing, is kept while it is out of sight."""
+BEHIND = 6.0
+"""The same for a walker in the lidar's blind sector, through which the base may yet move."""
 
 
 @kernel

@@ -58,6 +58,8 @@ class Movers:
             return False
         view, step = self._view(scan), abs(float(scan.angle_step))
         found = detect(view.points, view.lidar, step)
+        if step * (len(scan.ranges) + 2) < tau:
+            found = found[~_cut_off(found, view)]
         dt = (scan.stamp - views[-1].stamp) / SECOND if views else 0.0
         tracks, owned = filters.follow(self._tracks, found, dt, self._next_id)
         self._next_id += len(found)
@@ -80,6 +82,11 @@ class Movers:
             return True
         moving = tracks[:, STILL] < filters.REMEMBERED
         hidden = moving & ~seen_through(np.ascontiguousarray(tracks[:, :2]), view.lidar, view.ranges)
+        # A base that turns its back on someone must go on expecting them.
+        behind = moving & _cut_off(tracks, view)
+        behind &= (tracks[:, UNSEEN] > 0) & (np.hypot(tracks[:, VX], tracks[:, VY]) > filters.WALKING)
+        tracks[behind, STILL] = 0.0
+        tracks[behind, UNSEEN] -= dt * (1 - filters.COASTING / filters.BEHIND)
         kept = tracks[:, UNSEEN] <= np.where(hidden, filters.COASTING, filters.FLICKER)
         self._tracks, self._moving = tracks[kept], tracks[kept & moving]
         return True
@@ -105,3 +112,10 @@ class Movers:
         middle = yaw + scan.angle_min + scan.angle_step * (len(scan.ranges) - 1) / 2
         count = min(max(round(tau / step), 1), MOST_BEARINGS)
         return _View(scan.stamp, (x, y), points, free_ranges(points, (x, y), middle, float(span), 2 * SIGHT, count))
+
+
+def _cut_off(discs: Floats, view: _View) -> Mask:
+    """Which discs reach into a scan's blind sector. What shows of one there seems to swerve along the edge."""
+    offsets, count = (discs[:, :2] - view.lidar) @ (1, 1j), len(view.ranges)
+    bearings = np.angle(offsets)[:, None] + np.arctan2(PERSON, abs(offsets))[:, None] * (-1, 0, 1)
+    return np.asarray((view.ranges[np.floor(bearings / tau * count).astype(int) % count] == 0).any(axis=1))

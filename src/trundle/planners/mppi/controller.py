@@ -18,8 +18,9 @@ from trundle.planners.course import ALONG, GEAR, YAW, Course
 from trundle.planners.known_map import KnownMap
 from trundle.planners.mppi.footprint import Footprint, Singles, field_of, footprint_of
 from trundle.planners.mppi.motion import Model, sidestep_time
+from trundle.planners.mppi.passing import between_walls, runs_into
 from trundle.planners.mppi.pursuit import BRAKING, milestones, pursue
-from trundle.planners.mppi.rollouts import CHECK_EVERY, LANES, Costs, score
+from trundle.planners.mppi.rollouts import BOUND, CHECK_EVERY, LANES, Costs, score
 from trundle.planners.mppi.sampling import Sampler, finalists_of, shifted
 
 SIGHT, HORIZON = 4.2, (2.2, 4.5)
@@ -90,10 +91,11 @@ class Mppi(Controller):
         pose, outline, velocity = situation.pose, situation.outline, situation.velocity
         inverse, body = relative(pose, ORIGIN), self._footprint(((outline / SAME_SHAPE).round() * SAME_SHAPE).tobytes())
         points, rows = transform(inverse, situation.obstacles), _seen_from(pose, situation.course)
-        people = np.empty((len(situation.people), 5))
-        if len(people):
-            people[:, :2], people[:, 4] = transform(inverse, situation.people[:, :2]), situation.people[:, 4]
-            people[:, 2:4] = transform((0.0, 0.0, inverse[2]), situation.people[:, 2:4])
+        people, seen = np.empty((0, BOUND + 1)), situation.people.copy()
+        if len(seen):
+            seen[:, :2] = transform(inverse, situation.people[:, :2])
+            seen[:, 2:4] = transform((0.0, 0.0, inverse[2]), situation.people[:, 2:4])
+            people, rows = between_walls(seen, points, rows, body, situation.speed_limit, self.costs)
         model = self._model(situation.speed_limit, situation.rear_speed, bool(len(people)))
         motion = np.array([velocity.vx, velocity.vy, velocity.omega, *self._last_command(situation)])
         styles = self._styles(situation.speed_limit, situation.exact)
@@ -110,7 +112,7 @@ class Mppi(Controller):
             plan = pursuit[:, :3].astype(np.float32)
         self._plan, self._pose, self._dt = plan, pose, float(model.dt)
         first = [0.0, 0.0, 0.0] if disturbed and self._waits(plan, body.radius, situation) else plan[0].tolist()
-        self._command = self._allowed(first, motion[3:].tolist(), situation, points)
+        self._command = self._allowed(first, motion[3:].tolist(), situation, points, seen)
         return Twist(*self._command)
 
     def expected(self) -> Floats:
@@ -211,7 +213,7 @@ class Mppi(Controller):
         return max(hypot(vx, vy), radius * abs(omega), hypot(*self._command[:2])) < least
 
     def _allowed(
-        self, wanted: list[float], last: list[float], situation: Situation, points: Floats
+        self, wanted: list[float], last: list[float], situation: Situation, points: Floats, people: Floats
     ) -> tuple[float, float, float]:
         """A tick's share of the way to the plan's first command, and of that what the guard would let through."""
         limits, share = self._limits, min(situation.dt / self._dt, 1.0)
@@ -224,6 +226,8 @@ class Mppi(Controller):
         if max(hypot(vx, vy), abs(omega)) < 1e-4:
             return 0.0, 0.0, 0.0
         stopping = self._guard.reaction, max(hypot(vx, vy) / limits.acceleration, abs(omega) / limits.turn_acceleration)
+        if len(people) and runs_into(twist, situation.outline, people, sum(stopping)):
+            return 0.0, 0.0, 0.0
         share = stoppable_share(twist, situation.outline, points, self._guard.margin, stopping)
         return vx * share, vy * share + 0.0, omega * share
 

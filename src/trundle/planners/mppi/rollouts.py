@@ -26,6 +26,9 @@ SOON, SHORT_STEP = 8, 0.065
 """Steps that each get a look at the obstacles, and the metres of travel under which later ones go in pairs."""
 GRAZE = 0.06
 """Metres from a person's predicted place over which `Costs.strike` comes in."""
+LEEWAY, SIDE, BOUND = 5, 6, 7
+"""After a person's x, y, vx, vy and radius: the most that they may be off their line; their `Costs.side`; and 1 if
+the base is bound to meet them, so that a retreat gains nothing."""
 CHECK_EVERY = 4
 """Steps between looks at the progress along the course."""
 
@@ -67,6 +70,8 @@ class Costs(NamedTuple):
     """Metres from a person over which the robot is in their way."""
     intrusion: float = 1.0
     """Seconds that a second right beside a walker costs."""
+    lane: float = 6.0
+    """Seconds that a second costs, for each metre by which the base is in the lane of one whom it must meet."""
     stroll: float = 0.35
     """m/s that is polite right beside a person. Each metre of room adds 1 m/s."""
     hurry: float = 5.0
@@ -88,7 +93,7 @@ def score(
 ) -> Singles:
     """The cost of each rollout of `commands`, by block, step, then vx, vy and ω by lane. It makes them feasible.
 
-    `motion` is the base's velocity and its last command. `people` are rows of x, y, vx, vy and radius.
+    `motion` is the base's velocity and its last command. `people` are rows, up to `BOUND`.
     `course` has rows of x, y, the heading as a vector of the length that a radian counts for, and the effort so far.
     """
     blocks, steps, _ = commands.shape
@@ -236,17 +241,20 @@ def _pass_people(w: Singles, model: Model, costs: Costs, body: Footprint, people
     for i in range(len(people)):
         vx, vy, size = people[i, 2], people[i, 3], single(people[i, 4])
         px, py, pace = single(people[i, 0] + vx * time), single(people[i, 1] + vy * time), sqrt(vx * vx + vy * vy)
-        doubt: Real = single(costs.doubt + costs.drift * time * min(pace, 1.0))
-        reach, near = single((radius + size + max(doubt, costs.berth) + abs(costs.side)) ** 2), 0
+        doubt: Real = single(min(costs.doubt + costs.drift * time * min(pace, 1.0), people[i, LEEWAY]))
+        ux, uy = single(people[i, BOUND] * vx / max(pace, TINY)), single(people[i, BOUND] * vy / max(pace, TINY))
+        reach, near = single((radius + size + max(doubt, costs.berth) + abs(costs.side)) ** 2), int(people[i, BOUND])
         for k in range(LANES):
             near |= (px - w[X + k]) * (px - w[X + k]) + (py - w[Y + k]) * (py - w[Y + k]) < reach
         if not near:
             continue
-        sx, sy = single(costs.side * vy / max(pace, 0.3)), single(-costs.side * vx / max(pace, 0.3))
+        sx, sy = single(people[i, SIDE] * vy / max(pace, 0.3)), single(-people[i, SIDE] * vx / max(pace, 0.3))
         intrusion, sharpness = single(costs.intrusion * model.dt * min(pace / 0.3, 1.0)), ONE / doubt
+        lane, leeway = single(costs.lane * model.dt), single(min(people[i, LEEWAY], costs.doubt))
         oncoming = single(min(time / 2, 1.0) * max(-vx / max(pace, 0.3), 0.0))  # there is time to choose a side
         for k in range(LANES):
-            dx, dy, c, s = px - w[X + k], py - w[Y + k], w[COS + k], w[SIN + k]
+            fled = max(w[X + k] * ux + w[Y + k] * uy, ZERO)
+            dx, dy, c, s = px + fled * ux - w[X + k], py + fled * uy - w[Y + k], w[COS + k], w[SIN + k]
             ahead, left = c * dx + s * dy, c * dy - s * dx
             x, y = ahead - min(max(ahead, bx - length), bx + length), left - min(max(left, by - width), by + width)
             apart: Real = sqrt(dx * dx + dy * dy + TINY)
@@ -260,6 +268,9 @@ def _pass_people(w: Singles, model: Model, costs: Costs, body: Footprint, people
             excess = max(sqrt(speed) - stroll - max(gap, ZERO), ZERO) if gap < ONE else ZERO
             manners = intrusion * in_the_way * in_the_way + hurry * excess * excess
             fault = (blame + strike * min(max(ONE - gap * grazing, ZERO), ONE)) * max(closing, ZERO)
+            half = length * abs(c * uy - s * ux) + width * abs(c * ux + s * uy)
+            off = abs((dx - c * bx + s * by) * uy - (dy - s * bx - c * by) * ux) - half - size
+            manners += lane * max(leeway - off, ZERO) if dx * ux + dy * uy < ZERO else ZERO
             w[COST + k] += touch * risk * risk * (ONE + fault) + manners
 
 
