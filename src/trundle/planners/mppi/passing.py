@@ -72,8 +72,9 @@ def between_walls(
         if max(left, right) - radius - needed > OPEN or min(left, right) < radius / 2:
             continue
         base, route = -place / way, (course[:, :2] @ (1, 1j) - place) / way  # along their way, and to their left
-        # The base keeps to its own side, unless the other has more room, or it is there already.
-        side = 1.0 if left - right + costs.side + base.imag / 2 > 0 else -1.0
+        # Where both sides have room, it leans to its own, and to that on which it is already.
+        leaning = (costs.side + base.imag / 2) * min(max((min(left, right) - radius - needed) / (2 * LEAST), 0.0), 1.0)
+        side = 1.0 if left - right + leaning + costs.side / 10 > 0 else -1.0
         spare = (left if side > 0 else right) - radius - needed
         row[2:4] = pace * way.real, pace * way.imag
         row[LEEWAY], row[SIDE] = max(0.7 * spare, LEAST), side * min(abs(costs.side), max(spare, 0.0))
