@@ -69,6 +69,16 @@ class View(NamedTuple):
     favourite: Pose2D
     repeat: bool
     """Whether it was taken near the one before, and so is no new proof."""
+    firm: bool
+    """Whether scans had lately fixed the tracker's pose."""
+
+
+class Misfit(NamedTuple):
+    """The favourite's in one view, the part of it that lies before mapped walls, and whether furniture may be why."""
+
+    whole: float
+    in_front: float
+    excusable: bool
 
 
 class Hypothesis(NamedTuple):
@@ -94,9 +104,7 @@ class Contest:
         self.over, self._search_due = False, True
         self._views: list[View] = []
         self._waiting: deque[View] = deque(maxlen=WINDOW)
-        self._favourite: list[float] = []
-        self._unexcused: list[float] = []
-        """By view, the favourite's misfit, and the part of it that is not put down to furniture."""
+        self._favourite: list[Misfit] = []
         self._pool: list[Hypothesis] = []
         self._searched: set[int] = set()
         self.challenged = self._threatened = False
@@ -106,19 +114,22 @@ class Contest:
         self.anchor: Pose2D = (0.0, 0.0, 0.0)
         self._work = self._run()
 
-    def see(self, stamp: int, odom: Pose2D, lidar: Point, points: Floats, favourite: Pose2D) -> None:
+    def see(self, stamp: int, odom: Pose2D, lidar: Point, points: Floats, favourite: Pose2D, firm: bool) -> None:
         """Offer a scan. It is kept if it is from somewhere new."""
         repeat = False
         if seen := self._waiting or self._views:
             repeat = size(relative(seen[-1].odom, odom)) < STRIDE
             if repeat and not (self.pending and stamp >= seen[-1].stamp + SECOND_LOOK):
                 return
-        self._waiting.append(View(stamp, odom, lidar, some(thinned(points), POINTS), favourite, repeat))
+        self._waiting.append(View(stamp, odom, lidar, some(thinned(points), POINTS), favourite, repeat, firm))
 
     def work(self, budget: float) -> None:
         """Go on for as long as it takes to weigh so many poses."""
         while budget > 0 and (done := next(self._work, 0)):
             budget -= done
+
+    def search_again(self) -> None:
+        self._search_due = True
 
     @property
     def pending(self) -> bool:
@@ -174,19 +185,10 @@ class Contest:
         kept = WINDOW if pool or self.standing else 1
         self._pool, self._views = pool, [*self._views, view][-kept:]
         if self.standing:
-            misfit, unexcused = self._misfits_of_favourite(view)
-            self._favourite = [*self._favourite, misfit][-WINDOW:]
-            self._unexcused = [*self._unexcused, unexcused][-WINDOW:]
-
-    def _misfits_of_favourite(self, view: View) -> tuple[float, float]:
-        """Among like rooms, another is often furnished more as this one now is. That must not move the robot there.
-
-        A given pose has been borne out by nothing yet, so it is excused only what has been taken away.
-        """
-        misfit, in_front = self._chart.misfit(view.favourite, view.lidar, view.points)
-        if self.jolted or self._chart.unmapped(view.favourite, view.points) >= REARRANGED:
-            return misfit, misfit
-        return misfit, 0.0 if self.standing is TRACKED else in_front
+            chart, pose = self._chart, view.favourite
+            excusable = view.firm and not self.jolted and chart.unmapped(pose, view.points) < REARRANGED
+            found = Misfit(*chart.misfit(pose, view.lidar, view.points), excusable)
+            self._favourite = [*self._favourite, found][-WINDOW:]
 
     def _follow(self, belief: Belief, before: View, view: View) -> tuple[Belief, float]:
         x, y, turn = step = relative(before.odom, view.odom)
@@ -247,12 +249,13 @@ class Contest:
         yield 1 + len(ranked) // 4
         standing = self.standing
         if standing:
-            here, favourite = self._views[-1].favourite, self._favourite
+            here, favourite = self._views[-1].favourite, [one.whole for one in self._favourite]
             rivals = [one for one in pool if one.misfit <= POOR and not alike(one.belief.pose, here)]
             rivals = [one for one in rivals if self._lead(one.misfits, favourite) > standing.rivalled]
             better = [one for one in rivals if one.misfit <= GOOD and one.misfits[-1] < favourite[-1] - NOISE]
-            self.challenged, self._threatened = self._telling(better, favourite), self._telling(better, self._unexcused)
-            leads = (self._lead(one.misfits, self._counted_against(one)) for one in better if len(self._views) > 1)
+            self.challenged = any(self._telling(one, favourite) for one in better)
+            self._threatened = any(self._telling(one, self._unexcused(one)) for one in better)
+            leads = (self._lead(one.misfits, self._unexcused(one)) for one in better if len(self._views) > 1)
             if any(lead >= standing.unseated for lead in leads) or (rivals and standing is GUESSED):
                 standing = None
             else:
@@ -267,13 +270,20 @@ class Contest:
         self.standing, self._pool = standing, kept
         self.best, self.anchor = [one.belief for one in self._pool], self._views[-1].odom
 
-    def _telling(self, rivals: list[Hypothesis], misfits: list[float]) -> bool:
-        return any((misfits[-1] - one.misfits[-1] - NOISE) * _weight(self._views[-1]) >= TELLING for one in rivals)
+    def _telling(self, rival: Hypothesis, misfits: list[float]) -> bool:
+        return (misfits[-1] - rival.misfits[-1] - NOISE) * _weight(self._views[-1]) >= TELLING
 
-    def _counted_against(self, rival: Hypothesis) -> list[float]:
-        """The favourite's misfits. An excuse may bring it level with a rival, but not ahead."""
-        views = zip(self._favourite, self._unexcused, rival.misfits, strict=True)
-        return [min(whole, max(unexcused, theirs)) for whole, unexcused, theirs in views]
+    def _unexcused(self, rival: Hypothesis) -> list[float]:
+        """The favourite's misfits, less what is put down to furniture. That may bring it level, but not ahead.
+
+        Among like rooms, another is often furnished more as this one now is. A given pose may be wrong, though,
+        so against a rival that needs no such excuse it is excused only what has been taken away.
+        """
+        strict = self.standing is not TRACKED and max(rival.misfits) <= GOOD
+        return [
+            min(one.whole, max(one.in_front * strict, theirs)) if one.excusable else one.whole
+            for one, theirs in zip(self._favourite, rival.misfits, strict=True)
+        ]
 
     def _lead(self, one: list[float], other: list[float]) -> float:
         gaps = zip(one, other, self._views, strict=True)

@@ -18,6 +18,8 @@ DIP = 0.05
 """A fall in the fit from one scan to the next after which the map is searched now and then."""
 QUIET = 1.0, 16.0
 """Metres between searches on slight grounds. It doubles while they keep coming, as on a map that is out of date."""
+FIRM = 3.0
+"""Metres of travel with no fix, as along a bare corridor, after which a bad fit is not put down to furniture."""
 LAPSE = 0.5
 """Metres that a lost robot may move and still take up its old pose when that fits again."""
 
@@ -74,7 +76,7 @@ class Locator:
             tracker.fit = self._chart.edges.fit(self.pose(here), points)
         if self.contest and len(points) >= FEWEST_RETURNS:
             lidar = float(scan.mount[0]), float(scan.mount[1])
-            self.contest.see(scan.stamp, here, lidar, points, self.pose(here))
+            self.contest.see(scan.stamp, here, lidar, points, self.pose(here), tracker.reckoned < FIRM)
 
     def work(self, budget: float) -> None:
         if (contest := self.contest) is None:
@@ -135,8 +137,11 @@ class Locator:
             again = self._travel < self._quiet_until + self._quiet
             self._quiet = min(2 * self._quiet, QUIET[1]) if again else QUIET[0]
             self._quiet_until, self._uneasy = self._travel + self._quiet, False
-            # It begins afresh, since views from before a robot was moved would count against its true place.
-            if self.contest is contest and not (contest and contest.challenged):
+            if self.contest is not contest or (contest and contest.challenged):
+                return
+            if contest and standing is GIVEN:  # had the start been wrong, the true place would fit the earlier views
+                contest.search_again()
+            else:  # views from before a robot was moved would count against its true place
                 self._begin(standing)
 
     def _begin(self, standing: Standing | None, jolted: bool = False) -> None:

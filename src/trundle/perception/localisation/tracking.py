@@ -3,7 +3,7 @@
 Poses here are in the grid's own frame.
 """
 
-from math import atan2, cos, dist, hypot, sin
+from math import atan2, cos, dist, hypot, inf, sin
 
 import numpy as np
 
@@ -27,6 +27,8 @@ JOLT = 0.3
 """A fall in the fit from one scan to the next that shows that the robot may have been moved."""
 REARRANGED = 0.5
 """The share of the surface in view that may be off the map, by moved furniture, where there has been no such fall."""
+LEEWAY, DRIFT = 0.15, 0.2
+"""With no such fall, a scan may move a fixed pose by these metres, and this share of the travel since its last fix."""
 CLEARLY_BETTER = 0.1
 """The rise in the fit for which another pose is taken."""
 NEARBY, WIDELY = (4, 15), (12, 25)
@@ -88,14 +90,21 @@ class PoseTracker:
             return
         belief, still = self._motion.predict(self.belief, step), self._sound_at is not None and moved < STILL
         if correcting := not still or self.fit < DOUBTFUL:
-            belief, self.fit = self._corrected(belief, step, scan, points)
+            leeway = self._leeway(step) if before - self.fit < JOLT else inf
+            belief, self.fit = self._corrected(belief, step, scan, points, leeway)
             self.belief, self.anchor = belief, here
             self._unseen_for += hypot(step[0], step[1])
         self._judge(scan, points, belief, before)
         settled = correcting and self.fixed and self.fit >= SPOTLESS and not self.doubted
         self._coast_until = scan.stamp + COAST_FOR if settled else 0
 
-    def _corrected(self, predicted: Belief, step: Pose2D, scan: Scan, points: Floats) -> tuple[Belief, float]:
+    def _leeway(self, step: Pose2D) -> float:
+        """The metres by which odometry may have led the pose astray. Its last step may even have the wrong sign."""
+        return LEEWAY + DRIFT * self.reckoned + 2 * hypot(step[0], step[1]) if self.fixed else inf
+
+    def _corrected(
+        self, predicted: Belief, step: Pose2D, scan: Scan, points: Floats, leeway: float
+    ) -> tuple[Belief, float]:
         """The belief that the scan leads to, and its fit."""
         edges = self._chart.edges
         if self._lines:
@@ -112,6 +121,10 @@ class PoseTracker:
             belief, fit = self._second_thoughts(belief, fit, step, points, field)
         elif dist(belief.pose[:2], predicted.pose[:2]) >= self._max_jump:
             return predicted, self.fit
+        # Past the leeway it is more likely a pallet, or the like, that has moved. A perfect fit is given twice as much.
+        if dist(belief.pose[:2], predicted.pose[:2]) > leeway * (1 + (fit >= SPOTLESS)):
+            belief, self.leapt = field.refine(predicted, points, CLOSE_SCALES), False
+            fit = field.fit(belief.pose, points)
         return belief, fit if field is edges else edges.fit(belief.pose, points)
 
     def _second_thoughts(
