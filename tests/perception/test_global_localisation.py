@@ -139,22 +139,30 @@ def test_changed_furniture_does_not_move_the_robot_to_a_like_room(attempt, tmp_p
     ran.assert_at(*goal, within=0.15)
 
 
-def lane(*pallets):
-    """Between a wall and a rack, with nothing but pallets to mark the way along it."""
-    boxes = [(4, 2.2, 26, 3.2), *((x, 0.2, x + 1.2, 1) for x in pallets)]
-    return "walls = [[[0, 0], [30, 0], [30, 6], [0, 6], [0, 0]]]\n" + "".join(
+def lane(length, *pallets):
+    """Between a wall and a rack, with little but pallets to mark the way along it."""
+    boxes = [(4, 2.2, length - 4, 3.2), *((x, 0.2, x + 1.2, 1) for x in pallets)]
+    return f"walls = [[[0, 0], [{length}, 0], [{length}, 6], [0, 6], [0, 0]]]\n" + "".join(
         f"[[obstacles]]\npolygon = {[[a, b], [c, b], [c, d], [a, d]]}\n" for a, b, c, d in boxes
     )
 
 
-@pytest.mark.parametrize(("span", "shift", "goal"), [(4.19, 1.0, 8.7), (4.19, 1.5, 8.7), (6.28, 1.5, 9.5)])
-def test_pallets_that_have_been_shifted_far_do_not_take_the_pose_with_them(attempt, tmp_path, span, shift, goal):
+@pytest.mark.parametrize(
+    ("reach", "length", "pallets", "start", "goal"),
+    [
+        (4, 15, (6.7, 10.4), (13, 1.6, 3.14), 7),
+        (8, 30, (7.4, 9.4), (2, 1.6, 0), 8.7),
+        (8, 30, (7.9, 9.9), (2, 1.6, 0), 8.7),
+    ],
+)
+def test_pallets_that_were_shifted_far_do_not_take_the_pose_along(
+    attempt, tmp_path, reach, length, pallets, start, goal
+):
     """Their edges still pull a little."""
-    robot = write(
-        tmp_path / "robot.toml", f'extends = "cee_imr"\nsensors.scan = {{ span = {span}, range = [0.15, 8] }}'
-    )
-    given = write(tmp_path / "map.toml", lane(6.4, 8.4))
-    ran = attempt(lane(6.4 + shift, 8.4 + shift), (goal, 1.6), robot=robot, map=given, start=(2, 1.6, 0))
+    lidar = f"sensors.scan = {{ span = 4.19, range = [0.15, {reach}] }}"
+    robot = write(tmp_path / "robot.toml", f'extends = "cee_imr"\n{lidar}')
+    given = write(tmp_path / "map.toml", lane(length, 6.4, 8.4))
+    ran = attempt(lane(length, *pallets), (goal, 1.6), robot=robot, map=given, start=start)
     assert ran.status == "success" and all(error < 0.5 and not pose.lost for pose, error in errors(ran))
 
 
