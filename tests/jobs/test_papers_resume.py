@@ -15,7 +15,7 @@ from trundle.runtime.scenarios import seeded
 HALFWAY = {
     "wasp/room": 70,
     "wasp/lift_trolley": 10,
-    "zumo/layout_01": 100,
+    "zumo/layout_01": 150,
     "zumo/layout_01_paper": 40,
     "cee_imr/round": 85,
     "cee_imr/disinfect": 200,
